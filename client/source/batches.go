@@ -1,0 +1,85 @@
+package source
+
+import (
+	"errors"
+	"slices"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+)
+
+// batchSlots is the most slots in a batch: 128 KiB of them.
+const batchSlots = 1 << 14
+
+// errStopped unwinds a read whose consumer wants no more.
+var errStopped = errors.New("stopped")
+
+// batcher gathers slots into batches. Short batches share an array but never an
+// element, so a slow pipe costs no more memory than a file.
+type batcher struct {
+	yield   func(*qboundv1.Volumes) bool
+	stopped bool
+
+	first uint64    // the index of bits[0]
+	bits  []float64 // the slots in hand, with room for more
+	sent  uint64    // the index just past the last slot yielded
+}
+
+// room returns space for at least one more slot. Fill some, then call extend.
+func (b *batcher) room() ([]float64, error) {
+	if len(b.bits) == cap(b.bits) {
+		if err := b.flush(); err != nil {
+			return nil, err
+		}
+		b.bits = make([]float64, 0, batchSlots)
+	}
+	return b.bits[len(b.bits):cap(b.bits)], nil
+}
+
+func (b *batcher) extend(slots int) { b.bits = b.bits[:len(b.bits)+slots] }
+
+// add appends a slot.
+func (b *batcher) add(bits float64) error {
+	room, err := b.room()
+	if err != nil {
+		return err
+	}
+	room[0] = bits
+	b.extend(1)
+	return nil
+}
+
+// skip passes over an unknown slot.
+func (b *batcher) skip() error {
+	err := b.flush()
+	b.first++
+	return err
+}
+
+func (b *batcher) anyKnown() bool { return b.sent > 0 || len(b.bits) > 0 }
+
+// flush yields the slots in hand, if any.
+func (b *batcher) flush() error {
+	if len(b.bits) > 0 {
+		b.send()
+	}
+	if b.stopped {
+		return errStopped
+	}
+	return nil
+}
+
+// finish is flush, but also marks any unknown slots at the end.
+func (b *batcher) finish() error {
+	if b.first > b.sent {
+		b.send()
+	}
+	return b.flush()
+}
+
+func (b *batcher) send() {
+	batch := &qboundv1.Volumes{FirstSlot: b.first, Bits: slices.Clip(b.bits)}
+	b.first += uint64(len(b.bits))
+	b.sent = b.first
+	b.bits = b.bits[len(b.bits):]
+	b.stopped = b.stopped || !b.yield(batch)
+}
