@@ -1,0 +1,62 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// FieldError is the server's refusal of one field of a request.
+type FieldError struct {
+	// Field is the field's path in the request, such as "settings.solver.unit".
+	Field string
+	// Description says what is wrong, and the mend.
+	Description string
+
+	status *status.Status
+}
+
+func (e *FieldError) Error() string { return e.Field + ": " + e.Description }
+
+// GRPCStatus returns the status that the server sent, for [status.Code].
+func (e *FieldError) GRPCStatus() *status.Status { return e.status }
+
+// callError is any other status, worded for people.
+type callError struct {
+	addr   string
+	status *status.Status
+}
+
+func (e *callError) Error() string {
+	if e.status.Code() == codes.Unavailable {
+		return fmt.Sprintf("no answer from %s; check the address, and that qbound serve is running there (%s)",
+			e.addr, e.status.Message())
+	}
+	return fmt.Sprintf("%s: %s (%s)", e.addr, e.status.Message(), e.status.Code())
+}
+
+func (e *callError) GRPCStatus() *status.Status { return e.status }
+
+// explain turns the error of a call made with ctx into one of those that the
+// package's documentation promises.
+func (c *Client) explain(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	// The server may notice the deadline before the context's timer fires.
+	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
+		return context.DeadlineExceeded
+	}
+	st := status.Convert(err)
+	for _, detail := range st.Details() {
+		if bad, ok := detail.(*errdetails.BadRequest); ok && len(bad.GetFieldViolations()) > 0 {
+			v := bad.GetFieldViolations()[0]
+			return &FieldError{Field: v.GetField(), Description: v.GetDescription(), status: st}
+		}
+	}
+	return &callError{addr: c.addr, status: st}
+}
