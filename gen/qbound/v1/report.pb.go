@@ -401,8 +401,8 @@ type Grid struct {
 	// The cells that cover the buffer. Zero if there is no buffer, or nothing
 	// was solved.
 	Cells uint32 `protobuf:"varint,2,opt,name=cells,proto3" json:"cells,omitempty"`
-	// True if a limit stopped refining while the brackets were still wider than
-	// its goal. They hold all the same.
+	// True if refining stopped, at a limit or because it no longer helped, with
+	// brackets wider than its goal. They hold all the same.
 	Limited       bool `protobuf:"varint,3,opt,name=limited,proto3" json:"limited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

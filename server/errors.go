@@ -1,0 +1,56 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"google.golang.org/genproto/googleapis/rpc/errdetails"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// toStatus is the one place where an error becomes what a client sees. An error
+// that nobody expected is logged, and its text stays on the server.
+func toStatus(ctx context.Context, log *slog.Logger, err error) error {
+	if _, ok := status.FromError(err); ok {
+		return err
+	}
+	if errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return status.FromContextError(err).Err()
+	}
+	if bad, ok := errors.AsType[*queue.InputError](err); ok {
+		s := status.New(codes.InvalidArgument, bad.Error())
+		violation := &errdetails.BadRequest_FieldViolation{Field: bad.Field, Description: bad.Reason}
+		if detailed, err := s.WithDetails(&errdetails.BadRequest{FieldViolations: []*errdetails.BadRequest_FieldViolation{violation}}); err == nil {
+			s = detailed
+		}
+		return s.Err()
+	}
+	log.ErrorContext(ctx, "call failed", "error", err)
+	return status.Error(codes.Internal, "internal error; the server's log has the cause")
+}
+
+func unaryStatus(log *slog.Logger) grpc.UnaryServerInterceptor {
+	return func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+		resp, err := handler(ctx, req)
+		return resp, toStatus(ctx, log, err)
+	}
+}
+
+func streamStatus(log *slog.Logger) grpc.StreamServerInterceptor {
+	return func(srv any, stream grpc.ServerStream, _ *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
+		return toStatus(stream.Context(), log, handler(srv, stream))
+	}
+}
+
+type panicError struct {
+	value any
+	stack []byte
+}
+
+func (e *panicError) Error() string { return fmt.Sprintf("panic: %v\n%s", e.value, e.stack) }

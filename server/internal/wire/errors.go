@@ -1,0 +1,52 @@
+// Package wire translates between the API's messages and the solver's types.
+// It checks what it reads, and its errors name the field by its path in the
+// request.
+package wire
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// Invalid returns the error for a bad field of a request.
+func Invalid(field, format string, args ...any) error {
+	return &queue.InputError{Field: field, Reason: fmt.Sprintf(format, args...)}
+}
+
+// InSettings gives a solver's error the path of its field, in a request that
+// has settings and volumes.
+func InSettings(err error) error {
+	return rename(err, map[string]string{
+		"slot":       "settings.slot",
+		"capacity":   "settings.capacity_bits_per_second",
+		"service":    "settings.capacity_bits_per_second",
+		"buffer":     "settings.buffer_bits",
+		"period":     "settings.period",
+		"unit":       "settings.solver.unit",
+		"max_cells":  "settings.solver.max_cells",
+		"bins":       "settings.solver.bins",
+		"first_slot": "volumes.first_slot",
+		"bits":       "volumes.bits",
+	})
+}
+
+// InProblem is InSettings for a request that has a queue in plain units.
+func InProblem(err error) error {
+	return rename(err, map[string]string{
+		"arrivals":  "queue.arrivals",
+		"service":   "queue.service",
+		"buffer":    "queue.buffer",
+		"unit":      "solver.unit",
+		"max_cells": "solver.max_cells",
+		"bins":      "solver.bins",
+	})
+}
+
+func rename(err error, paths map[string]string) error {
+	if bad, ok := errors.AsType[*queue.InputError](err); ok && paths[bad.Field] != "" {
+		return &queue.InputError{Field: paths[bad.Field], Reason: bad.Reason}
+	}
+	return err
+}

@@ -1,0 +1,80 @@
+package wire
+
+import (
+	"context"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/solver/queue"
+	"github.com/qbound/qbound/solver/traffic"
+)
+
+// Report returns the message for a period that was solved with s.
+func (s *Settings) Report(ctx context.Context, r *traffic.Report) (*qboundv1.PeriodReport, error) {
+	q, o := s.Queue(), r.Observed
+	known := float64(o.Slots)
+	m := &qboundv1.PeriodReport{
+		Period:       uint32(r.Number),
+		FirstSlot:    r.FirstSlot,
+		Slots:        uint32(len(r.Bits)),
+		MissingSlots: uint32(len(r.Bits) - o.Slots),
+		Short:        r.Short,
+		ArrivedBits:  o.Arrived,
+		Load:         ratio(o.Arrived, known*q.Service),
+		Settings:     s.message,
+		Observed: &qboundv1.Observed{
+			LossRatio:               o.LossRatio(),
+			LostBits:                o.Lost,
+			MeanQueueBits:           o.MeanQueue,
+			MaxQueueBits:            o.MaxQueue,
+			EndQueueBits:            o.EndQueue,
+			FullShare:               ratio(float64(o.FullSlots), known),
+			ThroughputBitsPerSecond: ratio(o.Departed, known*s.Slot.Seconds()),
+			MaxWaitSeconds:          ratio(o.MaxQueue, s.Capacity),
+		},
+		Independent: s.model(r.Independent),
+	}
+	var err error
+	m.Independent.Departures, m.Independent.Losses, err = s.detail.flowsOf(ctx, q, r.Histogram(), r.Independent.Average)
+	return m, err
+}
+
+// ratio is a over b, and zero if a is.
+func ratio(a, b float64) float64 {
+	if a == 0 {
+		return 0
+	}
+	return a / b
+}
+
+func (s *Settings) model(r *queue.Result) *qboundv1.ModelReport {
+	m := &qboundv1.ModelReport{
+		Coupled:      r.Coupled,
+		CouplingSlot: uint32(r.CouplingSlot),
+		Grid:         grid(r.Grid),
+		End:          s.measures(r.End),
+		Average:      s.measures(r.Average),
+	}
+	if s.detail.queues {
+		m.Gmin, m.Gcur, m.Gmax = s.detail.transients(r.Min, r.End.After, r.Max)
+	}
+	return m
+}
+
+func (s *Settings) measures(r queue.Measures) *qboundv1.Measures {
+	throughput := r.Throughput.Over(s.Slot.Seconds())
+	throughput.Upper = min(throughput.Upper, s.Capacity)
+	m := &qboundv1.Measures{
+		FullProbability:         bracket(r.Full),
+		MeanQueueBits:           bracket(r.MeanQueue),
+		LossRatio:               bracket(r.LossRatio),
+		ThroughputBitsPerSecond: bracket(throughput),
+		MeanWaitSeconds:         bracket(r.MeanQueue.Over(s.Capacity)),
+	}
+	for _, p := range s.detail.quantiles {
+		level := r.After.Quantile(p)
+		m.Quantiles = append(m.Quantiles, &qboundv1.Quantile{
+			Quantile: p, QueueBits: bracket(level), WaitSeconds: bracket(level.Over(s.Capacity)),
+		})
+	}
+	return m
+}

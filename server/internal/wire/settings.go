@@ -1,0 +1,107 @@
+package wire
+
+import (
+	"cmp"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/solver/queue"
+	"github.com/qbound/qbound/solver/traffic"
+)
+
+const (
+	defaultPoints = 256
+	maxPoints     = 1 << 18
+	maxQuantiles  = 32
+)
+
+// Settings is a link's settings, checked.
+type Settings struct {
+	traffic.Settings
+	detail  Detail
+	message *qboundv1.Settings
+}
+
+// ReadSettings checks the settings field of a request.
+func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
+	if m == nil {
+		return nil, Invalid("settings", "required, with at least a slot, a capacity and a buffer")
+	}
+	s := &Settings{message: m}
+	s.Capacity, s.Buffer = m.GetCapacityBitsPerSecond(), m.GetBufferBits()
+	var err error
+	if s.Slot, err = readDuration("settings.slot", m.GetSlot()); err != nil {
+		return nil, err
+	}
+	if s.Period, err = readDuration("settings.period", m.GetPeriod()); err != nil {
+		return nil, err
+	}
+	for _, model := range m.GetModels() {
+		if model != qboundv1.Model_MODEL_INDEPENDENT {
+			return nil, Invalid("settings.models", "%v is not a model", model)
+		}
+	}
+	if s.Solver, err = readOptions("settings.solver.", m.GetSolver()); err != nil {
+		return nil, err
+	}
+	if s.detail, err = ReadDetail("settings.detail.", m.GetDetail()); err != nil {
+		return nil, err
+	}
+	return s, InSettings(s.Validate())
+}
+
+// readDuration returns zero for an unset field.
+func readDuration(field string, m *durationpb.Duration) (time.Duration, error) {
+	d := m.AsDuration()
+	if m != nil && (!m.IsValid() || int64(d/time.Second) != m.GetSeconds()) {
+		return 0, Invalid(field, "%d s and %d ns is not a duration within 292 years", m.GetSeconds(), m.GetNanos())
+	}
+	return d, nil
+}
+
+func readOptions(prefix string, m *qboundv1.SolverOptions) (queue.Options, error) {
+	o := queue.Options{Unit: m.GetUnit(), MaxCells: int(m.GetMaxCells()), Bins: int(m.GetBins())}
+	switch m.GetMethod() {
+	case qboundv1.Method_METHOD_UNSPECIFIED, qboundv1.Method_METHOD_DIRECT:
+		o.Method = queue.Direct
+	case qboundv1.Method_METHOD_COUPLING:
+		o.Method = queue.Coupling
+	default:
+		return o, Invalid(prefix+"method", "%v is not a method", m.GetMethod())
+	}
+	return o, nil
+}
+
+// Detail is the optional parts of an answer, checked and with defaults applied.
+type Detail struct {
+	quantiles     []float64
+	queues, flows bool
+	points        int
+}
+
+// ReadDetail checks m, whose fields have that prefix in the request.
+func ReadDetail(prefix string, m *qboundv1.Detail) (Detail, error) {
+	d := Detail{
+		quantiles: m.GetQuantiles(),
+		queues:    m.GetQueueDistributions(),
+		flows:     m.GetFlowDistributions(),
+		points:    int(cmp.Or(m.GetPoints(), defaultPoints)),
+	}
+	if d.points < 2 || d.points > maxPoints {
+		return d, Invalid(prefix+"points", "%d is out of range; give from 2 to the limit of %d", d.points, maxPoints)
+	}
+	if len(d.quantiles) > maxQuantiles {
+		return d, Invalid(prefix+"quantiles", "there are %d, and the limit is %d", len(d.quantiles), maxQuantiles)
+	}
+	for _, p := range d.quantiles {
+		if !(p > 0 && p < 1) {
+			return d, Invalid(prefix+"quantiles", "%v is not between 0 and 1; write 0.99 for the 99th percentile", p)
+		}
+	}
+	if len(d.quantiles) == 0 {
+		d.quantiles = []float64{0.5, 0.99, 0.999}
+	}
+	return d, nil
+}

@@ -1,0 +1,91 @@
+package queue
+
+import (
+	"math"
+
+	"github.com/qbound/qbound/solver/histogram"
+)
+
+// arrivals is a valid histogram, with what every grid needs to know of it.
+type arrivals struct {
+	histogram.Histogram
+	least, most    float64
+	mean, variance float64
+	served         float64 // E[min(A, S)]
+	inexact        float64 // the relative error of a sum of weights, over their total
+}
+
+func (q Queue) summarize(h histogram.Histogram) (*arrivals, error) {
+	if err := h.Validate(); err != nil {
+		return nil, invalid("arrivals", "%v", err)
+	}
+	if h.Weights != nil {
+		h = h.Sorted() // drops values that cannot happen
+	}
+	a := &arrivals{Histogram: h, least: math.Inf(1), inexact: weightError(h)}
+	var total, square float64
+	for i, v := range h.Values {
+		w := 1.0
+		if h.Weights != nil {
+			w = h.Weights[i]
+		}
+		if v < a.least {
+			a.least = v
+		}
+		if v > a.most {
+			a.most = v
+		}
+		total += w
+		a.mean += w * v
+		a.served += w * min(v, q.Service)
+		square += w * v * v
+	}
+	switch {
+	case a.most > MaxAmount:
+		return nil, invalid("arrivals", "%v is past the limit of %v", a.most, MaxAmount)
+	case total > MaxAmount || total < minAmount:
+		return nil, invalid("arrivals", "the weights sum to %v; scale them to sum to one", total)
+	}
+	a.mean /= total
+	a.served /= total
+	a.variance = max(0, square/total-a.mean*a.mean)
+	return a, nil
+}
+
+// weightError bounds the relative error of a sum of h's weights over their
+// total. Sums of counts are exact.
+func weightError(h histogram.Histogram) float64 {
+	total := 0.0
+	for _, w := range h.Weights {
+		if total += w; w != math.Floor(w) || total > 1<<52 {
+			return float64(4*len(h.Weights)+8) * roundoff
+		}
+	}
+	return 8 * roundoff
+}
+
+// divisor returns the largest unit that divides the buffer and every
+// value − origin, or zero if it finds none that makes at most maxCells cells.
+// On such a grid the two chains are the same, and exact. It tries whole numbers,
+// and short decimals.
+func divisor(buffer, unit, origin float64, values []float64, maxCells int) float64 {
+	for _, scale := range [...]float64{1, 1e3, 1e6} {
+		whole := func(v, size float64) (uint64, bool) {
+			r := math.Round(math.Abs(v) * scale)
+			return uint64(r), r < 1<<52 && math.Abs(math.Abs(v)*scale-r) <= precision*size*scale
+		}
+		common, ok := whole(unit, unit)
+		for i := 0; ok && i < len(values); i++ {
+			var v uint64
+			v, ok = whole(values[i]-origin, values[i]+origin)
+			for v != 0 {
+				common, v = v, common%v
+			}
+			ok = ok && buffer*scale <= float64(common)*(float64(maxCells)+0.5)
+		}
+		if ok {
+			return float64(common) / scale
+		}
+	}
+	return 0
+}

@@ -1,0 +1,166 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/simd"
+	"github.com/qbound/qbound/solver/internal/toeplitz"
+)
+
+// forever is the length of a period that stands for the steady state.
+const forever = math.MaxInt32
+
+// A chain is the lower or the upper queue on a grid, with independent slots:
+// G' = M·G + b.
+type chain struct {
+	grid   *grid
+	side   histogram.Side
+	kernel toeplitz.Kernel
+	b      []float64
+	steady *steadyState // set by jump
+}
+
+// A steadyState is the solution of (I − M)·G = b, with a proof that a period
+// reaches it.
+type steadyState struct {
+	inverse  *toeplitz.Inverse
+	tail     []float64 // exact within residual·inverse.Weight
+	residual float64
+	decay    toeplitz.Decay // of the distance to it from any start
+	bound    []float64      // on the state before the last slot, and all later ones
+}
+
+func (g *grid) newChain(m *moves, side histogram.Side) *chain {
+	return &chain{grid: g, side: side, kernel: m.kernel(side), b: m.overshoot(side, g.cells[side])}
+}
+
+// still reports whether every move is zero, so that the queue never changes.
+func (c *chain) still() bool { return c.kernel.First == 0 && len(c.kernel.Taps) == 1 }
+
+func (c *chain) stepper() stepFunc {
+	m := toeplitz.NewMatrix(c.kernel, len(c.b))
+	overshoot := simd.MaxAbs(c.b)
+	return func(dst, tail []float64) float64 {
+		inexact := m.Mul(dst, tail)
+		if overshoot == 0 {
+			return inexact
+		}
+		simd.AddScaled(dst, 1, c.b)
+		return inexact + c.kernel.Error*overshoot + 2*roundoff
+	}
+}
+
+// jump tries to prove that the chain is in its steady state by the last of so
+// many slots, whatever its start. If so, it sets c.steady.
+func (c *chain) jump(ctx context.Context, slots int) error {
+	n := len(c.b)
+	if n == 0 || c.still() {
+		return nil
+	}
+	inverse, err := toeplitz.Invert(ctx, c.kernel, n, c.kernel.DecayRate(n))
+	if err != nil {
+		return unlessUnproven(err)
+	}
+	s := &steadyState{inverse: inverse}
+	gap := 0.0
+	if slots != forever {
+		s.decay = c.kernel.Chernoff(n, slots-1)
+		if d := inverse.Decay(); d.At(slots-1) < s.decay.At(slots-1) {
+			s.decay = d
+		}
+		if gap = s.decay.At(slots - 1); !(gap <= couplingGap) {
+			return nil
+		}
+	}
+	if s.tail, s.residual, err = inverse.Solve(ctx, c.b, 1e-12/inverse.Gain); err != nil {
+		return unlessUnproven(err)
+	}
+	s.bound = c.grid.newTail(c.side)
+	for x, p := range s.tail {
+		s.bound[x] = p + outward(c.side)*(s.residual*inverse.Weight[x]+gap+toeplitz.Tiny)
+	}
+	tidy(s.bound, c.side)
+	c.steady = s
+	return nil
+}
+
+// unlessUnproven lets a failed certificate pass: the caller then steps.
+func unlessUnproven(err error) error {
+	if errors.Is(err, toeplitz.ErrUnproven) {
+		return nil
+	}
+	return err
+}
+
+// run returns the chain's outcome over so many slots from start.
+func (c *chain) run(ctx context.Context, start []float64, slots int, o Options) (outcome, error) {
+	if s := c.steady; s != nil {
+		mean, err := c.mean(ctx, start, slots)
+		if !errors.Is(err, toeplitz.ErrUnproven) {
+			return s.outcome(mean), err
+		}
+	}
+	return c.step(ctx, start, slots, o)
+}
+
+func (s *steadyState) outcome(mean []float64) outcome {
+	return outcome{min: s.bound, cur: s.bound, max: s.bound, previous: s.bound, mean: mean, coupled: true}
+}
+
+// step is run, slot by slot.
+func (c *chain) step(ctx context.Context, start []float64, slots int, o Options) (outcome, error) {
+	// The direct method goes on past coupling, to resolve small losses.
+	stop := couplingGap
+	if o.Method == Direct {
+		stop = 1e-13
+	}
+	steps := min(slots, MaxSlots)
+	if c.still() {
+		steps, slots = 1, 1
+	}
+	w := c.grid.newWalk(c.side, start)
+	if err := w.until(ctx, c.stepper(), steps, stop, o.Progress); err != nil {
+		return outcome{}, err
+	}
+	return w.outcome(slots), nil
+}
+
+// mean bounds the mean of the states before each of T slots, with no stepping:
+//
+//	Σ_(t<T) (G_t − G*) = (I − M)⁻¹·(G_0 − G*) − Σ_(t≥T) Mᵗ·(G_0 − G*)
+//
+// and the jump has shown the last sum to be small.
+func (c *chain) mean(ctx context.Context, start []float64, slots int) ([]float64, error) {
+	s, t := c.steady, float64(slots)
+	// Changing the start by so little changes no state by more.
+	const negligible = toeplitz.Tiny * 1e10
+	distance := make([]float64, len(start))
+	for x, p := range start {
+		if d := p - s.tail[x]; math.Abs(d) > negligible {
+			distance[x] = d
+		}
+	}
+	// The steady state's scaling serves only a start that falls as fast.
+	inverse := s.inverse
+	if inverse.Norm(distance) > 16 {
+		var err error
+		if inverse, err = toeplitz.Invert(ctx, c.kernel, len(c.b), 0); err != nil {
+			return nil, err
+		}
+	}
+	sum, residual, err := inverse.Solve(ctx, distance, 1e-13*t/inverse.Gain)
+	if err != nil {
+		return nil, err
+	}
+	residual += s.residual * s.inverse.Gain // G* itself is inexact
+	rest := s.decay.From(slots)/t + 2*negligible
+	mean := c.grid.newTail(c.side)
+	for x, p := range s.tail {
+		inexact := s.residual*s.inverse.Weight[x] + residual/t*inverse.Weight[x] + rest
+		mean[x] = p + sum[x]/t + outward(c.side)*inexact
+	}
+	return tidy(mean, c.side), nil
+}

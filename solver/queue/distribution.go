@@ -1,0 +1,163 @@
+package queue
+
+import (
+	"math"
+	"slices"
+	"sort"
+
+	"github.com/qbound/qbound/solver/histogram"
+)
+
+// A Bracket holds a figure: Lower ≤ the exact value ≤ Upper.
+type Bracket struct {
+	Lower, Upper float64
+}
+
+func (b *Bracket) side(s histogram.Side) *float64 {
+	if s == lower {
+		return &b.Lower
+	}
+	return &b.Upper
+}
+
+// meet returns what two brackets on one figure say together.
+func (b Bracket) meet(c Bracket) Bracket {
+	return Bracket{min(max(b.Lower, c.Lower), c.Upper), max(min(b.Upper, c.Upper), c.Lower)}
+}
+
+// minus brackets the difference of two figures.
+func (b Bracket) minus(c Bracket) Bracket {
+	return Bracket{b.Lower - c.Upper, b.Upper - c.Lower}.widen(2 * roundoff)
+}
+
+// widen moves both ends outward by a relative amount.
+func (b Bracket) widen(by float64) Bracket {
+	return Bracket{b.Lower - math.Abs(b.Lower)*by, b.Upper + math.Abs(b.Upper)*by}
+}
+
+// Over brackets a figure that is not negative, divided by d ≥ 0. Zero over
+// zero is zero.
+func (b Bracket) Over(d float64) Bracket {
+	for _, s := range sides {
+		if v := b.side(s); *v != 0 {
+			*v = *v / d * (1 + 4*roundoff*outward(s))
+		}
+	}
+	return b
+}
+
+// A Distribution brackets a random amount X in the stochastic order. For v from
+// Values[i] up to but not including Values[i+1],
+//
+//	Lower[i] ≤ P(X > v) ≤ Upper[i].
+//
+// Values rises from zero. Lower and Upper never rise, and end in zero, so each
+// is the tail of a distribution on Values. Results share these slices: do not
+// change them.
+type Distribution struct {
+	Values, Lower, Upper []float64
+}
+
+// Empty returns the distribution of an empty queue.
+func Empty() Distribution {
+	return Distribution{Values: []float64{0}, Lower: []float64{0}, Upper: []float64{0}}
+}
+
+// unknown returns the distribution of an amount from zero to limit, about which
+// nothing else is known.
+func unknown(limit float64) Distribution {
+	if limit == 0 {
+		return Empty()
+	}
+	return Distribution{Values: []float64{0, limit}, Lower: []float64{0, 0}, Upper: []float64{1, 0}}
+}
+
+// distributionOf returns the distribution of a valid histogram.
+func distributionOf(h histogram.Histogram) Distribution {
+	inexact := weightError(h)
+	h = h.Sorted()
+	if h.Values[0] > 0 {
+		h.Values, h.Weights = slices.Insert(h.Values, 0, 0), slices.Insert(h.Weights, 0, 0)
+	}
+	n := len(h.Values)
+	d := Distribution{h.Values, make([]float64, n), make([]float64, n)}
+	for i := n - 2; i >= 0; i-- {
+		d.Upper[i] = d.Upper[i+1] + h.Weights[i+1]
+	}
+	total := d.Upper[0] + h.Weights[0]
+	for i, w := range d.Upper {
+		d.Lower[i], d.Upper[i] = w/total*(1-inexact), min(1, w/total*(1+inexact))
+	}
+	return d
+}
+
+func (d Distribution) side(s histogram.Side) []float64 {
+	if s == lower {
+		return d.Lower
+	}
+	return d.Upper
+}
+
+// Mean brackets E[X].
+func (d Distribution) Mean() Bracket {
+	var mean Bracket
+	for i := range len(d.Values) - 1 {
+		width := d.Values[i+1] - d.Values[i]
+		mean.Lower += d.Lower[i] * width
+		mean.Upper += d.Upper[i] * width
+	}
+	return mean.widen(float64(len(d.Values)+4) * roundoff)
+}
+
+// Quantile brackets the least v with P(X ≤ v) ≥ p, for p from 0 to 1.
+func (d Distribution) Quantile(p float64) Bracket {
+	var b Bracket
+	for _, s := range sides {
+		tail := d.side(s)
+		*b.side(s) = d.Values[sort.Search(len(tail)-1, func(i int) bool { return tail[i] <= 1-p })]
+	}
+	return b
+}
+
+// Thin returns ds on at most points ≥ 2 values, with each tail rounded outward.
+// The distributions must have the same Values. They keep the same ones, so any
+// order among them survives.
+func Thin(points int, ds ...Distribution) []Distribution {
+	values := ds[0].Values
+	last := len(values) - 1
+	if last < points {
+		return ds
+	}
+	// Keep values evenly spaced along the curves, as drawn on both a linear and
+	// a log scale.
+	along := func(i int) float64 {
+		length := float64(i) / float64(last) / 2
+		for _, d := range ds {
+			length += (1 - d.Upper[i] - max(math.Log10(d.Upper[i]), -16)/16) / float64(len(ds))
+		}
+		return length
+	}
+	kept := []int{0}
+	for end := along(last); kept[len(kept)-1] < last; {
+		at := kept[len(kept)-1]
+		goal := along(at) + (end-along(at))/float64(points-len(kept))
+		next := last
+		if len(kept) < points-1 {
+			next = at + 1 + sort.Search(last-at-1, func(i int) bool { return along(at+1+i) >= goal })
+		}
+		kept = append(kept, next)
+	}
+
+	thinned := make([]Distribution, len(ds))
+	for j, d := range ds {
+		t := Distribution{make([]float64, len(kept)), make([]float64, len(kept)), make([]float64, len(kept))}
+		for i, at := range kept {
+			t.Values[i], t.Upper[i] = values[at], d.Upper[at]
+			if at < last {
+				t.Lower[i] = d.Lower[kept[i+1]-1]
+			}
+		}
+		thinned[j] = t
+	}
+	return thinned
+}

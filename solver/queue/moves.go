@@ -1,0 +1,126 @@
+package queue
+
+import (
+	"math"
+
+	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/toeplitz"
+)
+
+// moves is the distribution of V = A − origin, by cell of a grid: cell k holds
+// k·unit ≤ V < (k+1)·unit. It keeps enough of each cell to round V either way,
+// and to integrate its tail with no rounding at all.
+//
+// Moves that are sure to empty or fill the buffer are pooled in the outermost
+// cells.
+type moves struct {
+	unit    float64
+	first   int
+	cells   []cell
+	total   float64 // the weight of all cells
+	inexact float64 // the relative error of a sum of weights, over total
+}
+
+type cell struct {
+	onLine, within float64 // the weight of V = k·unit, and of the rest
+	excess         float64 // the weighted sum of V − k·unit
+	above          float64 // the weight of all later cells
+}
+
+func (g *grid) bin(a *arrivals, origin float64) *moves {
+	reach := float64(g.cells[upper] + 1)
+	perUnit := 1 / g.unit
+	index := func(v float64) float64 { return math.Floor((v + g.slack) * perUnit) }
+	first := min(max(index(a.least-origin), -reach), reach)
+	last := min(max(index(a.most-origin), -reach), reach)
+
+	m := &moves{unit: g.unit, first: int(first), cells: make([]cell, int(last-first)+1), inexact: a.inexact}
+	for i, value := range a.Values {
+		weight := 1.0
+		if a.Weights != nil {
+			weight = a.Weights[i]
+		}
+		v := value - origin
+		k := index(v)
+		if k < first {
+			k = first
+		} else if k > last {
+			k = last
+		}
+		c := &m.cells[int(k-first)]
+		if excess := math.FMA(-k, g.unit, v); excess > g.slack {
+			c.within += weight
+			c.excess += weight * excess
+		} else {
+			c.onLine += weight
+		}
+	}
+	for i := len(m.cells) - 1; i >= 0; i-- {
+		c := &m.cells[i]
+		c.above = m.total
+		m.total += c.onLine + c.within
+	}
+	return m
+}
+
+// at returns cell k, whether or not any move is near it.
+func (m *moves) at(k int) cell {
+	switch i := k - m.first; {
+	case i < 0:
+		return cell{above: m.total}
+	case i < len(m.cells):
+		return m.cells[i]
+	}
+	return cell{}
+}
+
+// weight returns total·P(V is in the cell).
+func (c cell) weight() float64 { return c.onLine + c.within }
+
+// area returns total·∫P(V > v)dv over the cell.
+func (c cell) area(unit float64) float64 { return c.above*unit + c.excess }
+
+// beyond returns E[max(0, V − k·unit)].
+func (m *moves) beyond(k int) float64 {
+	sum := float64(max(0, m.first-k)) * m.unit * m.total
+	for _, c := range m.cells[min(max(0, k-m.first), len(m.cells)):] {
+		sum += c.area(m.unit)
+	}
+	return sum / m.total
+}
+
+// kernel returns the distribution of V, rounded outward to whole cells.
+func (m *moves) kernel(side histogram.Side) toeplitz.Kernel {
+	taps := make([]float64, len(m.cells)+1)
+	shift := 0
+	if side == upper {
+		shift = 1
+	}
+	share := 1 / m.total
+	for i, c := range m.cells {
+		taps[i] += c.onLine * share
+		taps[i+shift] += c.within * share
+	}
+	first := m.first
+	for taps[0] == 0 {
+		taps, first = taps[1:], first+1
+	}
+	for taps[len(taps)-1] == 0 {
+		taps = taps[:len(taps)-1]
+	}
+	return toeplitz.Kernel{First: first, Taps: taps, Error: m.inexact}
+}
+
+// overshoot returns b[x] = P(V > x cells) for x < n, with V rounded as in kernel.
+func (m *moves) overshoot(side histogram.Side, n int) []float64 {
+	b := make([]float64, n)
+	share := 1 / m.total
+	for x := range min(n, m.first+len(m.cells)) {
+		c := m.at(x)
+		if side == upper {
+			c.above += c.within
+		}
+		b[x] = c.above * share
+	}
+	return b
+}

@@ -1,0 +1,159 @@
+package queue
+
+import (
+	"context"
+
+	"github.com/qbound/qbound/solver/histogram"
+)
+
+// A Result bounds a queue over one period.
+type Result struct {
+	// End is the last slot, and Average the mean over all of them. End.After is
+	// gcur.
+	End, Average Measures
+	// Min and Max are gmin and gmax: the queue at the end, had the period begun
+	// empty or full.
+	Min, Max Distribution
+	// Coupled is true if gmin and gmax came within 1e-9, in both chains.
+	Coupled bool
+	// CouplingSlot is the first slot after which they had, counting from 1. It
+	// is zero if they did not, or if a chain jumped.
+	CouplingSlot int
+	Grid         Grid
+	// Next is the start of the next period. It bounds the same queue as gcur,
+	// perhaps on a coarser grid.
+	Next Distribution
+}
+
+// Unknown returns the result for a period of which no slot is known.
+func (q Queue) Unknown() *Result {
+	d := unknown(q.Buffer)
+	m := Measures{
+		Before: d, After: d, Full: Bracket{0, 1}, MeanQueue: Bracket{0, q.Buffer},
+		Throughput: Bracket{0, q.Service}, LossRatio: Bracket{0, 1},
+	}
+	return &Result{End: m, Average: m, Min: d, Max: d, Next: d}
+}
+
+// A Period is a run of slots that each draw afresh from one histogram.
+//
+// It is solved in two parts, so that many can be solved at once. Queue.Period
+// does the work that does not depend on how the period begins, which usually
+// settles how it ends. Run does the rest.
+type Period struct {
+	*problem
+	refiner *refiner
+	layout  *layout
+}
+
+// Period starts solving a period of so many slots. It keeps arrivals, which the
+// caller must not change.
+func (q Queue) Period(ctx context.Context, arrivals histogram.Histogram, slots int, o Options) (*Period, error) {
+	if err := validateSlots(slots); err != nil {
+		return nil, err
+	}
+	problem, err := q.newProblem(ctx, arrivals, slots, o)
+	if err != nil {
+		return nil, err
+	}
+	p := &Period{problem: problem, refiner: problem.newRefiner(Empty())}
+	for {
+		if p.layout, err = p.lay(ctx, p.refiner.unit); err != nil {
+			return nil, err
+		}
+		end, ok := p.layout.steady()
+		// Run judges the last grid, so this works on a copy of the refiner.
+		finer := *p.refiner
+		if !ok || finer.final || !finer.refine(p.excess(p.layout.measure(end, end, q.anyGrowth()))) {
+			return p, nil
+		}
+		p.refiner = &finer
+	}
+}
+
+func validateSlots(slots int) error {
+	if slots < 1 || slots > MaxSlots {
+		return invalid("slots", "%d is out of range; give from 1 to the limit of %d", slots, MaxSlots)
+	}
+	return nil
+}
+
+// Next returns Result.Next, if that is the same from every start.
+func (p *Period) Next() (Distribution, bool) { return p.layout.steady() }
+
+// Run solves the period from a start, which is cut at the buffer. Calls must not
+// overlap.
+func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
+	r, l := *p.refiner, p.layout
+	if r.final {
+		r = *p.newRefiner(start) // an exact grid must fit the start too
+	}
+	for {
+		var err error
+		if l.grid.unit != r.unit {
+			if l, err = p.lay(ctx, r.unit); err != nil {
+				return nil, err
+			}
+		}
+		res, err := p.run(ctx, l, start)
+		if err != nil {
+			return nil, err
+		}
+		if !r.refine(p.excess(res.End, res.Average)) {
+			res.Grid.Limited = r.limited
+			if next, ok := p.Next(); ok {
+				res.Next = next
+			}
+			return res, nil
+		}
+	}
+}
+
+func (p *Period) run(ctx context.Context, l *layout, start Distribution) (*Result, error) {
+	g, slots := l.grid, float64(p.slots)
+	var starts, afters [2][]float64
+	out, err := both(func(side histogram.Side) (outcome, error) {
+		starts[side] = g.round(start, side)
+		o, err := l.chains[side].run(ctx, starts[side], p.slots, p.options)
+		if err == nil {
+			afters[side] = o.meanAfter(g, side, starts[side], p.slots)
+		}
+		return o, err
+	})
+	if err != nil {
+		return nil, err
+	}
+	res, lo, up := g.newResult(out), out[lower], out[upper]
+	res.End = l.measure(g.distribution(lo.previous, up.previous), res.Next, g.anyGrowth())
+	growth := res.End.MeanQueue.minus(g.distribution(starts[lower], starts[upper]).Mean())
+	growth = Bracket{growth.Lower / slots, growth.Upper / slots}.widen(2 * roundoff)
+	res.Average = l.measure(g.distribution(lo.mean, up.mean), g.distribution(afters[lower], afters[upper]), growth)
+	return res, nil
+}
+
+// newResult returns all of a result but its measures. Next is gcur.
+func (g *grid) newResult(out [2]outcome) *Result {
+	lo, up := out[lower], out[upper]
+	res := &Result{
+		Min:     g.distribution(lo.min, up.min),
+		Next:    g.distribution(lo.cur, up.cur),
+		Max:     g.distribution(lo.max, up.max),
+		Coupled: lo.coupled && up.coupled,
+		Grid:    g.describe(),
+	}
+	if lo.coupledAt > 0 && up.coupledAt > 0 {
+		res.CouplingSlot = max(lo.coupledAt, up.coupledAt)
+	}
+	return res
+}
+
+// meanAfter bounds the mean of the states after each step: those before each
+// step, without the first and with the last.
+func (o outcome) meanAfter(g *grid, side histogram.Side, start []float64, steps int) []float64 {
+	after, share := g.newTail(side), 1/float64(steps)
+	for x, p := range o.mean {
+		gained, dropped := p+o.cur[x]*share, start[x]*share
+		after[x] = gained - dropped + outward(side)*4*roundoff*(gained+dropped)
+	}
+	return tidy(after, side)
+}

@@ -1,0 +1,139 @@
+// Package queue bounds one slotted queue.
+//
+// In each slot A arrives, then up to S leaves, and at most B stays. With the
+// move U = A − S:
+//
+//	queue       Q' = min(B, max(0, Q + U))
+//	departures  D  = min(S, Q + A)
+//	loss        L  = max(0, Q + U − B)
+//
+// The queue is monotone: larger moves give a stochastically larger queue. So
+// two chains on a grid, one with every move rounded down and one with every
+// move rounded up, bracket it. Each is held as a tail, G(x) = P(Q > x), on
+// which a slot is the Toeplitz product G' = M·G + b.
+//
+// A bracket covers the grid, histogram reduction, stopping early and
+// floating-point rounding. Amounts may be in any one unit, and are read to 14
+// digits of S + B: one that is that close to a line of the grid is on it.
+//
+// The method extends that of Aït-Salaht, Castel-Taleb, Fourneau and Pekergin,
+// "Performance analysis with histograms and stochastic bounds".
+package queue
+
+import (
+	"fmt"
+
+	"github.com/qbound/qbound/solver/histogram"
+)
+
+// The limits on a problem.
+const (
+	// MaxCells is the most cells in a grid.
+	MaxCells = 1 << 20
+	// MaxSlots is the most slots in a period.
+	MaxSlots = 1 << 24
+	// MaxAmount is the largest arrival, service, buffer or unit.
+	MaxAmount = 1e30
+)
+
+const (
+	// minAmount is the least buffer or unit other than zero.
+	minAmount = 1e-30
+	// couplingGap is the largest gap between the tails of gmin and gmax at
+	// which they have coupled.
+	couplingGap = 1e-9
+	// roundoff bounds the relative error of one floating-point operation.
+	roundoff = 0x1p-53
+	// precision is the relative distance within which two amounts are equal.
+	precision = 0x1p-50
+)
+
+const lower, upper = histogram.Lower, histogram.Upper
+
+var sides = [...]histogram.Side{lower, upper}
+
+// outward is the direction in which an error moves a bound on this side.
+func outward(side histogram.Side) float64 {
+	if side == lower {
+		return -1
+	}
+	return 1
+}
+
+// An InputError says what is wrong with one input.
+type InputError struct {
+	// Field names the input, in lower case: "buffer", "max_cells".
+	Field string
+	// Reason says what is wrong, and how to mend it.
+	Reason string
+}
+
+func (e *InputError) Error() string { return e.Field + ": " + e.Reason }
+
+func invalid(field, format string, args ...any) error {
+	return &InputError{Field: field, Reason: fmt.Sprintf(format, args...)}
+}
+
+// A Queue is a server and its buffer.
+type Queue struct {
+	// Service is the most that leaves in a slot.
+	Service float64
+	// Buffer is the most that can wait at the end of a slot.
+	Buffer float64
+}
+
+// A Method is a way to reach the end of a period.
+type Method int
+
+const (
+	// Direct solves for the steady state and proves that the period reaches
+	// it. Where it has no proof, it steps.
+	Direct Method = iota
+	// Coupling steps slot by slot until gmin and gmax meet, as published.
+	Coupling
+)
+
+// Options trade time for narrower brackets. The zero value is a good choice.
+type Options struct {
+	Method Method
+	// Unit is the size of a cell. Zero refines the grid until the mean queue is
+	// known within 1% and the loss ratio within 10%, or they are negligible.
+	Unit float64
+	// MaxCells limits that refining. Zero means 65,536.
+	MaxCells int
+	// Bins, unless zero, replaces the arrivals by the best lower and upper
+	// histograms on that many values.
+	Bins int
+	// Progress, unless nil, is told now and then how far stepping has come. It
+	// is called from the solver's goroutines.
+	Progress func(Progress)
+}
+
+// Progress counts the steps taken on one grid.
+type Progress struct {
+	Done, Steps, Cells int
+}
+
+// Validate reports whether q can be solved with o. Its error is an *InputError.
+func (q Queue) Validate(o Options) error {
+	for _, a := range []struct {
+		field        string
+		value, least float64
+	}{{"service", q.Service, 0}, {"buffer", q.Buffer, minAmount}, {"unit", o.Unit, minAmount}} {
+		if a.value != 0 && !(a.value >= a.least && a.value <= MaxAmount) {
+			return invalid(a.field, "%v is out of range; give zero, or an amount from %v to %v", a.value, a.least, MaxAmount)
+		}
+	}
+	switch {
+	case o.Method != Direct && o.Method != Coupling:
+		return invalid("method", "%d is not a method", o.Method)
+	case o.Unit > 0 && q.Buffer/o.Unit > MaxCells:
+		return invalid("unit", "%v cuts the buffer into %.0f cells, and the limit is %d; use a unit of at least %v",
+			o.Unit, q.Buffer/o.Unit, MaxCells, q.Buffer/MaxCells)
+	case o.MaxCells < 0 || o.MaxCells > MaxCells:
+		return invalid("max_cells", "%d is out of range; the limit is %d", o.MaxCells, MaxCells)
+	case o.Bins < 0:
+		return invalid("bins", "%d is negative", o.Bins)
+	}
+	return nil
+}

@@ -1,0 +1,48 @@
+package queue
+
+import (
+	"context"
+
+	"github.com/qbound/qbound/solver/histogram"
+)
+
+// A SteadyState bounds a queue in the long run.
+type SteadyState struct {
+	Measures
+	// Coupled is true if the steady state was reached. Otherwise the brackets
+	// cover every start from empty to full.
+	Coupled bool
+	// CouplingSlot is as in Result.
+	CouplingSlot int
+	Grid         Grid
+}
+
+// Steady bounds the steady state of q when each slot draws afresh from arrivals.
+func (q Queue) Steady(ctx context.Context, arrivals histogram.Histogram, o Options) (*SteadyState, error) {
+	p, err := q.newProblem(ctx, arrivals, forever, o)
+	if err != nil {
+		return nil, err
+	}
+	for r := p.newRefiner(Empty()); ; {
+		l, err := p.lay(ctx, r.unit)
+		if err != nil {
+			return nil, err
+		}
+		out, err := both(func(side histogram.Side) (outcome, error) {
+			c := l.chains[side]
+			if s := c.steady; s != nil {
+				return s.outcome(s.bound), nil
+			}
+			return c.step(ctx, l.grid.round(unknown(q.Buffer), side), forever, o)
+		})
+		if err != nil {
+			return nil, err
+		}
+		res := l.grid.newResult(out)
+		m := l.measure(res.Next, res.Next, Bracket{})
+		if !r.refine(p.excess(m)) {
+			res.Grid.Limited = r.limited
+			return &SteadyState{Measures: m, Coupled: res.Coupled, CouplingSlot: res.CouplingSlot, Grid: res.Grid}, nil
+		}
+	}
+}

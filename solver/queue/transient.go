@@ -1,0 +1,100 @@
+package queue
+
+import (
+	"context"
+	"iter"
+	"slices"
+
+	"github.com/qbound/qbound/solver/histogram"
+)
+
+// A Snapshot is the queue after one slot.
+type Snapshot struct {
+	// Slot counts the slots gone by.
+	Slot int
+	// Measures is that slot, from the given start. After is gcur.
+	Measures
+	// Min and Max are gmin and gmax.
+	Min, Max Distribution
+	// Gap is the largest gap between their tails, in either chain. Coupled is
+	// true once it has been within 1e-9.
+	Gap     float64
+	Coupled bool
+	Grid    Grid
+}
+
+// Transient follows q for so many slots that each draw afresh from arrivals,
+// and yields every few slots and the last. A start with no values is an empty
+// queue. The sequence ends with its first error.
+func (q Queue) Transient(ctx context.Context, arrivals, start histogram.Histogram, slots, every int, o Options) iter.Seq2[*Snapshot, error] {
+	return func(yield func(*Snapshot, error) bool) {
+		if err := q.transient(ctx, arrivals, start, slots, max(every, 1), o, yield); err != nil {
+			yield(nil, err)
+		}
+	}
+}
+
+func (q Queue) transient(ctx context.Context, arrivals, start histogram.Histogram, slots, every int, o Options, yield func(*Snapshot, error) bool) error {
+	first := Empty()
+	if len(start.Values)+len(start.Weights) > 0 {
+		if err := start.Validate(); err != nil {
+			return invalid("start", "%v", err)
+		}
+		if most := slices.Max(start.Values); most > q.Buffer {
+			return invalid("start", "%v does not fit the buffer of %v", most, q.Buffer)
+		}
+		first = distributionOf(start)
+	}
+	if err := validateSlots(slots); err != nil {
+		return err
+	}
+	o.Method = Coupling
+	p, err := q.newProblem(ctx, arrivals, slots, o)
+	if err != nil {
+		return err
+	}
+	// The grid is the one that does for the whole period.
+	r := p.newRefiner(first)
+	l, err := p.lay(ctx, r.unit)
+	if err != nil {
+		return err
+	}
+	grid := l.grid.describe()
+	if !r.final {
+		res, err := (&Period{problem: p, refiner: r, layout: l}).Run(ctx, first)
+		if err != nil {
+			return err
+		}
+		if l, err = p.lay(ctx, res.Grid.Unit); err != nil {
+			return err
+		}
+		grid = res.Grid
+	}
+
+	var walks [2]*walk
+	var steppers [2]stepFunc
+	for _, side := range sides {
+		walks[side], steppers[side] = l.grid.newWalk(side, l.grid.round(first, side)), l.chains[side].stepper()
+	}
+	for slot := 0; slot < slots; {
+		slot += min(every, slots-slot)
+		out, err := both(func(side histogram.Side) (outcome, error) {
+			if err := walks[side].until(ctx, steppers[side], slot, -1, nil); err != nil {
+				return outcome{}, err
+			}
+			return walks[side].outcome(slot), ctx.Err()
+		})
+		if err != nil {
+			return err
+		}
+		res := l.grid.newResult(out)
+		before := l.grid.distribution(out[lower].previous, out[upper].previous)
+		if !yield(&Snapshot{
+			Slot: slot, Measures: l.measure(before, res.Next, q.anyGrowth()), Min: res.Min, Max: res.Max,
+			Gap: max(walks[lower].gap, walks[upper].gap), Coupled: res.Coupled, Grid: grid,
+		}, nil) {
+			break
+		}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package queue
+
+import (
+	"context"
+
+	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/simd"
+)
+
+// A stepFunc sets dst to a chain's tail one step after tail, and returns a
+// bound on the error of each entry. It is monotone, and never widens the largest
+// gap between two tails. It does not allocate.
+type stepFunc func(dst, tail []float64) float64
+
+// A walk steps one chain from three starts at once: empty, the given one, and
+// full. The first only rises and the last only falls, so between them they hold
+// every later state, whatever its start.
+type walk struct {
+	grid          *grid
+	side          histogram.Side
+	min, cur, max []float64
+	previous      []float64 // cur, one step back
+	sum           []float64 // of cur before each step
+	spare         []float64
+	steps         int
+	inexact       float64 // the error of any entry of min, cur or max
+	gap           float64 // the largest entry of max − min
+	coupledAt     int     // the first step that left a gap within couplingGap
+}
+
+func (g *grid) newWalk(side histogram.Side, start []float64) *walk {
+	w := &walk{grid: g, side: side, gap: 1}
+	for _, v := range []*[]float64{&w.min, &w.cur, &w.max, &w.previous, &w.sum, &w.spare} {
+		*v = g.newTail(side)
+	}
+	copy(w.cur, start)
+	for x := range w.max {
+		w.max[x] = 1
+	}
+	return w
+}
+
+func (w *walk) step(next stepFunc) {
+	simd.AddScaled(w.sum, 1, w.cur)
+	w.previous, w.cur = w.cur, w.previous
+	inexact := next(w.cur, w.previous)
+	for _, v := range [...]*[]float64{&w.min, &w.max} {
+		inexact = max(inexact, next(w.spare, *v))
+		*v, w.spare = w.spare, *v
+	}
+	w.inexact += inexact
+	w.steps++
+	w.gap = simd.MaxDiff(w.max, w.min)
+	if w.coupledAt == 0 && w.gap <= couplingGap {
+		w.coupledAt = w.steps
+	}
+}
+
+// until steps until it has taken steps in all, or the gap is within stop.
+func (w *walk) until(ctx context.Context, next stepFunc, steps int, stop float64, progress func(Progress)) error {
+	every := 1 + (1<<16)/(len(w.cur)+1)
+	for w.steps < steps && w.gap > stop {
+		if w.steps%every == 0 {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if progress != nil && w.side == upper {
+				progress(Progress{Done: w.steps, Steps: steps, Cells: len(w.cur)})
+			}
+		}
+		w.step(next)
+	}
+	return nil
+}
+
+// bound returns a copy of tail, moved outward by the walk's error and by extra.
+func (w *walk) bound(tail []float64, extra float64) []float64 {
+	b := w.grid.newTail(w.side)
+	for x, p := range tail {
+		b[x] = p + outward(w.side)*(w.inexact+extra+2*roundoff*p)
+	}
+	return tidy(b, w.side)
+}
+
+// limit returns a bound on every state from now on.
+func (w *walk) limit() []float64 {
+	if w.side == lower {
+		return w.bound(w.min, 0)
+	}
+	return w.bound(w.max, 0)
+}
+
+// outcome returns the bounds for a period of that many steps. If the walk
+// stopped short of them, its limit stands for the rest.
+func (w *walk) outcome(steps int) outcome {
+	o := outcome{coupled: w.coupledAt > 0, coupledAt: w.coupledAt}
+	mean := w.grid.newTail(w.side)
+	simd.Scale(mean, 1/float64(steps), w.sum)
+	if w.steps < steps {
+		limit := w.limit()
+		o.min, o.cur, o.max, o.previous = limit, limit, limit, limit
+		simd.AddScaled(mean, float64(steps-w.steps)/float64(steps), limit)
+	} else {
+		o.min, o.cur, o.max, o.previous = w.bound(w.min, 0), w.bound(w.cur, 0), w.bound(w.max, 0), w.bound(w.previous, 0)
+		o.order(w.side)
+	}
+	o.mean = w.bound(mean, float64(w.steps+4)*roundoff*simd.MaxAbs(mean))
+	return o
+}
+
+// An outcome is one chain's bounds over a period, all on that chain's side.
+type outcome struct {
+	min, cur, max []float64 // after the last step
+	previous      []float64 // cur before the last step
+	mean          []float64 // of cur before each step
+	coupled       bool
+	coupledAt     int
+}
+
+// order restores min ≤ cur ≤ max where rounding has upset it. The exact tails
+// are in that order, so a bound on one is a bound on its neighbour.
+func (o *outcome) order(side histogram.Side) {
+	for x := range o.cur {
+		if side == lower {
+			o.cur[x] = max(o.cur[x], o.min[x])
+			o.max[x] = max(o.max[x], o.cur[x])
+		} else {
+			o.cur[x] = min(o.cur[x], o.max[x])
+			o.min[x] = min(o.min[x], o.cur[x])
+		}
+	}
+}
