@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // delimiter is the character between a row's cells.
@@ -89,6 +91,10 @@ func closingQuote(text []byte) int {
 	return -1
 }
 
+func isEmpty(cell []byte) bool { return len(cell) == 0 }
+
+func isFilled(cell []byte) bool { return len(cell) > 0 }
+
 func isBlank(c byte) bool { return c == ' ' || c == '\t' }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
@@ -115,6 +121,6 @@ var (
 // isValue reports whether cell is meant as a measurement or a time, well formed
 // or not, and so is neither a name nor a label.
 func isValue(cell []byte) bool {
-	digits := bytes.TrimLeft(cell, "+-−.,'(=~<>$ ")
-	return len(digits) > 0 && isDigit(digits[0]) || isAny(cell, infinities) || isAny(cell, placeholders)
+	first, _ := utf8.DecodeRune(bytes.TrimLeft(cell, "+-−.,'(=~<>$ "))
+	return unicode.IsDigit(first) || isAny(cell, infinities) || isAny(cell, placeholders)
 }

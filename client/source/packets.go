@@ -16,6 +16,7 @@ type packetReader struct {
 	timeColumn, sizeColumn int
 	clock                  clock
 	sizes                  volumeParser
+	anySize                bool
 	timeline               timeline
 }
 
@@ -45,8 +46,8 @@ func readPackets(t *table, o Options, out *batcher) error {
 	switch {
 	case !errors.Is(err, io.EOF):
 		return err
-	case !out.anyKnown():
-		return errors.New("it has no samples, since sizes are missing; pass --column with the column that has them")
+	case !p.anySize:
+		return errors.New("it has no samples, since every size is empty; pass --column with the column that has the sizes")
 	}
 	return nil
 }
@@ -65,6 +66,7 @@ func (p *packetReader) readRow() error {
 		if whole := math.Floor(size / 8); whole*8 != size || whole > math.MaxUint32 {
 			return fmt.Errorf("%s is not a packet's size, which is a whole number of bytes under 4 GiB; put the time first and the size second, or pass --column with the sizes", quote(sizeCell))
 		}
+		p.anySize = true
 	}
 	if err := p.timeline.add(packet{at, size}); err != nil {
 		return fmt.Errorf("the time %s %w", quote(timeCell), err)

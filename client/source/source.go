@@ -6,12 +6,12 @@
 // naming the line and the mend.
 package source
 
-// Input passes through these stages, one to a file:
+// Input passes through these stages:
 //
 //	decode.go            bytes to UTF-8 text
 //	lines.go             text to lines
 //	cells.go, table.go   lines to rows of cells, under a header
-//	decimal.go           a cell to a number
+//	volume.go, clock.go  a cell to bits or to a time, by way of decimal.go
 //	column.go            rows to slots, one each
 //	packets.go           rows to packets, which timeline.go sums into slots
 //	batches.go           slots to messages
@@ -93,8 +93,9 @@ func (o Options) validate() error {
 // 16,384 that the caller may keep. Slots that FirstSlot skips are unknown; when
 // the input ends with some, a last batch with no bits marks them.
 //
-// Every finished slot is yielded before Read waits for more of r, and before an
-// error, which ends the sequence. The sequence consumes r, so use it once.
+// Every finished slot is yielded before Read waits for more of r. An error ends
+// the sequence, after the slots that r would give if it ended at the row before.
+// The sequence consumes r, so use it once.
 func Read(r io.Reader, o Options) iter.Seq2[*qboundv1.Volumes, error] {
 	return func(yield func(*qboundv1.Volumes, error) bool) {
 		out := &batcher{yield: func(v *qboundv1.Volumes) bool { return yield(v, nil) }}

@@ -63,7 +63,7 @@ func (t *table) isHeader(line []byte, column string) bool {
 			return true
 		}
 	}
-	return !slices.ContainsFunc(t.row, isValue) && slices.ContainsFunc(t.row, func(c []byte) bool { return len(c) > 0 })
+	return !slices.ContainsFunc(t.row, isValue) && slices.ContainsFunc(t.row, isFilled)
 }
 
 // readPastHeader reads the row below the header. Only the two together show the
@@ -74,6 +74,11 @@ func (t *table) readPastHeader(header []byte) error {
 	if err != nil {
 		return err
 	}
+	if t.delimiter != undelimited {
+		if err := t.split(line); err != nil { // or a broken quote would hide the delimiter
+			return err
+		}
+	}
 	t.delimiter = findDelimiter(header, line)
 	if err := t.split(line); err != nil {
 		return err
@@ -82,7 +87,8 @@ func (t *table) readPastHeader(header []byte) error {
 	if err != nil {
 		return &lineError{headerLine, err}
 	}
-	if len(names) != len(t.row) || t.delimiter == undelimited && !isValue(t.row[0]) && len(t.row[0]) > 0 {
+	onlyWords := !slices.ContainsFunc(t.row, isValue) && !slices.ContainsFunc(t.row, isEmpty)
+	if onlyWords || len(names) != len(t.row) {
 		return t.errorf("%s is not a row of numbers under the header %s on line %d; keep one header with a name for each column, and start titles and notes with #",
 			quote(line), quote(header), headerLine)
 	}
@@ -132,7 +138,7 @@ func isComment(text []byte) bool {
 // isBlankRow reports whether a row is only delimiters. A lone "" is not blank:
 // it is how a table of one column writes an empty cell.
 func isBlankRow(cells [][]byte) bool {
-	return len(cells) > 1 && !slices.ContainsFunc(cells, func(c []byte) bool { return len(c) > 0 })
+	return len(cells) > 1 && !slices.ContainsFunc(cells, isFilled)
 }
 
 func (t *table) split(line []byte) (err error) {

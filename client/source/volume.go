@@ -4,11 +4,12 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"regexp"
 	"time"
 )
 
 // scale turns a file's numbers into bits, by multiplying by n·10^exp·unitBits.
-// It rounds once, so a whole result up to 2⁵³ is exact.
+// It works in decimal and rounds last, so a whole result up to 2⁵³ is exact.
 type scale struct {
 	n        uint64
 	exp      int     // −9 … 0
@@ -46,6 +47,8 @@ type volumeParser struct {
 	ungrouped bool
 }
 
+var maybeGrouped = regexp.MustCompile(`^[1-9]\d{0,2}\.\d{3}$`)
+
 func (p *volumeParser) parse(cell []byte) (float64, error) {
 	d, ok := parseDecimal(cell)
 	if !ok {
@@ -56,7 +59,7 @@ func (p *volumeParser) parse(cell []byte) (float64, error) {
 	}
 	if !p.ungrouped {
 		whole, fraction, point := bytes.Cut(cell, []byte("."))
-		if len(whole) >= 1 && len(whole) <= 3 && whole[0] != '0' && len(fraction) == 3 && isDigit(fraction[1]) && isDigit(fraction[0]) {
+		if len(fraction) == 3 && maybeGrouped.Match(cell) {
 			return 0, fmt.Errorf("%s could be a fraction or %s%s; remove the separators between thousands, or write %s0 on this line to show that points mark fractions",
 				quote(cell), whole, fraction, cell)
 		}

@@ -118,15 +118,6 @@ func (h Histogram) Sorted() Histogram {
 	return s
 }
 
-// tally counts how often each sample occurs.
-func tally(samples []float64) Histogram {
-	s := withRoom(len(samples))
-	for _, v := range slices.Sorted(slices.Values(samples)) {
-		s.add(v, 1)
-	}
-	return s
-}
-
 func withRoom(n int) Histogram {
 	return Histogram{Values: make([]float64, 0, n), Weights: make([]float64, 0, n)}
 }
