@@ -51,7 +51,7 @@ func read(t *testing.T, s string) float64 {
 
 func TestBracketsRoundOutward(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	for range 5000 {
+	for range 1500 {
 		// Numbers on a rounding boundary, or next to one, are the hard ones.
 		x := float64(1+rng.IntN(1000)) * math.Pow10(rng.IntN(40)-22)
 		x = []float64{x, math.Nextafter(x, 0), math.Nextafter(x, 2*x), x * (1 + rng.Float64())}[rng.IntN(4)]

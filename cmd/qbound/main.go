@@ -1,0 +1,76 @@
+// Qbound turns traffic measurements into proven bounds on a link's queue, loss
+// and delay.
+//
+// Usage:
+//
+//	qbound analyze FILE   report on each period of a trace
+//	qbound solve          bracket one queue, given its arrivals
+//	qbound serve          run the gRPC server
+//
+// Each command's --help has examples, and docs/commands.md is the manual.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitSuccess = 0
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills the process
+	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}
+
+// run runs one command line, and returns the exit code.
+func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	parsed := false // until a command starts, every error is cobra's, about usage
+	root := &cobra.Command{
+		Use:   "qbound",
+		Short: "Proven bounds on a link's queue, loss and delay, from traffic measurements",
+		Example: `  qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms
+  qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10
+  qbound serve`,
+		PersistentPreRun: func(*cobra.Command, []string) { parsed = true },
+		SilenceErrors:    true,
+		SilenceUsage:     true,
+	}
+	root.AddCommand(newAnalyzeCommand(), newSolveCommand(), newServeCommand())
+	root.SetFlagErrorFunc(rewordFlagError)
+	root.SetArgs(args)
+	root.SetIn(stdin)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitSuccess
+	}
+	code, message := exitFailure, printable(err.Error())
+	if _, usage := errors.AsType[usageError](err); usage {
+		code = exitUsage
+	} else if !parsed {
+		// Cobra puts its suggestions on lines of their own.
+		code, message = exitUsage, printable(strings.Join(strings.Fields(err.Error()), " "))
+	} else if errors.Is(err, context.Canceled) {
+		message = "interrupted"
+	}
+	if code == exitUsage {
+		message += fmt.Sprintf("\nRun '%s --help' for usage.", cmd.CommandPath())
+	}
+	_, _ = fmt.Fprintln(stderr, "qbound:", message) // there is nowhere else to say it
+	return code
+}

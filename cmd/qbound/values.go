@@ -1,0 +1,136 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"net"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/qbound/qbound/client"
+)
+
+// value is a flag that a function parses.
+type value[T any] struct {
+	target *T
+	parse  func(string) (T, error)
+	text   string
+}
+
+func (v *value[T]) String() string { return v.text }
+func (v *value[T]) Type() string   { return "value" }
+
+func (v *value[T]) Set(s string) (err error) {
+	v.text = s
+	*v.target, err = v.parse(s)
+	return err
+}
+
+// define adds a flag that parse reads into target. The usage names the flag's
+// argument in back quotes.
+func define[T any](flags *pflag.FlagSet, target *T, name string, parse func(string) (T, error), usage string) {
+	flags.Var(&value[T]{target: target, parse: parse}, name, usage)
+}
+
+// require returns a usageError that lists the flags that were not given. Each
+// is written with an example: "--slot 40ms".
+func require(flags *pflag.FlagSet, examples ...string) error {
+	var names, mend []string
+	for _, example := range examples {
+		if name, _, _ := strings.Cut(example, " "); !flags.Changed(strings.TrimPrefix(name, "--")) {
+			names, mend = append(names, name), append(mend, example)
+		}
+	}
+	if names == nil {
+		return nil
+	}
+	return usagef("missing %s; add, for example, %s", strings.Join(names, ", "), strings.Join(mend, " "))
+}
+
+// The parsers below check form only. The server judges the values.
+
+func parseCount(s string) (uint32, error) {
+	n, err := strconv.ParseUint(s, 10, 32)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a whole number from 0 to %d", s, uint32(math.MaxUint32))
+	}
+	return uint32(n), nil
+}
+
+func parseNumber(s string) (float64, error) {
+	x, err := strconv.ParseFloat(strings.TrimSpace(s), 64)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a plain number, such as 3 or 0.25", s)
+	}
+	return x, nil
+}
+
+// listOf returns a parser of items with commas between them.
+func listOf[T any](parse func(string) (T, error)) func(string) ([]T, error) {
+	return func(s string) ([]T, error) {
+		var list []T
+		for item := range strings.SplitSeq(s, ",") {
+			v, err := parse(strings.TrimSpace(item))
+			if err != nil {
+				return nil, err
+			}
+			list = append(list, v)
+		}
+		return list, nil
+	}
+}
+
+// parseHistogram reads "1:0.1,2:0.9", or equally likely values: "1,2,2".
+func parseHistogram(s string) (*client.Histogram, error) {
+	h := new(client.Histogram)
+	weighted := strings.Contains(s, ":")
+	for item := range strings.SplitSeq(s, ",") {
+		left, right, ok := strings.Cut(item, ":")
+		if ok != weighted {
+			return nil, fmt.Errorf("%q has no probability; write VALUE:PROBABILITY pairs, as in 1:0.1,2:0.9", item)
+		}
+		v, err := parseNumber(left)
+		if err != nil {
+			return nil, err
+		}
+		h.Values = append(h.Values, v)
+		if weighted {
+			p, err := parseNumber(right)
+			if err != nil {
+				return nil, err
+			}
+			h.Probabilities = append(h.Probabilities, p)
+		}
+	}
+	return h, nil
+}
+
+func parseMethod(s string) (client.Method, error) {
+	switch s {
+	case "direct":
+		return client.MethodDirect, nil
+	case "coupling":
+		return client.MethodCoupling, nil
+	}
+	return 0, fmt.Errorf("%q is not a method; write direct or coupling", s)
+}
+
+func parseModel(s string) (client.Model, error) {
+	if s == "independent" {
+		return client.ModelIndependent, nil
+	}
+	return 0, fmt.Errorf("%q is not a model; write independent", s)
+}
+
+func parseAddress(s string) (string, error) {
+	_, port, err := net.SplitHostPort(s)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return "", fmt.Errorf("%q is not a host and a port, such as %s", s, defaultAddress)
+	}
+	return s, nil
+}
