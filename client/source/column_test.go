@@ -91,7 +91,7 @@ func TestVolumesEqualRationalArithmetic(t *testing.T) {
 	} {
 		factor, _ := new(big.Rat).SetString(tc.bits)
 		text, want := []byte("0.0\n"), slots{0}
-		for range batchSlots + 500 {
+		for range 3000 {
 			number := strconv.FormatUint(rng.Uint64N(tc.below)>>rng.IntN(57), 10)
 			switch point := rng.IntN(8 * len(number)); {
 			case point < len(number):
@@ -105,6 +105,15 @@ func TestVolumesEqualRationalArithmetic(t *testing.T) {
 		}
 		check(t, string(text)+"end", Options{Values: tc.values, Slot: tc.slot}, want, fmt.Sprintf(`f line %d: "end"`, len(want)+1))
 	}
+}
+
+func TestLongColumnSpansBatches(t *testing.T) {
+	var text []byte
+	var want slots
+	for i := range 2*batchSlots + 1 {
+		text, want = fmt.Appendln(text, i), append(want, float64(8*i))
+	}
+	check(t, string(text), Options{Values: Bytes}, want, "")
 }
 
 func TestWholeVolumesAreExactPast19Digits(t *testing.T) {

@@ -67,9 +67,9 @@ func decode(r io.Reader) (io.Reader, error) {
 	}
 	// Without a mark, UTF-16 shows in the zero half of an ASCII character.
 	switch strings.IndexByte(head, 0) {
-	case 0, 2:
+	case 0:
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder().Reader(whole), nil
-	case 1, 3:
+	case 1:
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder().Reader(whole), nil
 	}
 	return whole, nil

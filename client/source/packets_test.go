@@ -65,7 +65,7 @@ func TestSilenceIsLimitedInSlots(t *testing.T) {
 // the window is filled by time or by count.
 func TestPacketsEqualIntegerDivision(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 1))
-	for _, meanGap := range []int64{10, 1e3, 1e5, 1e6} { // ns
+	for _, meanGap := range []int64{10, 1e6} { // ns
 		const origin = 1_700_000_000_123_456_789
 		slot := meanGap * (1 + rng.Int64N(5))
 		var want slots

@@ -178,7 +178,10 @@ func TestBreakStopsReading(t *testing.T) {
 			fmt.Fprintf(&text, row, i)
 		}
 		r := strings.NewReader(text.String())
-		for range Read(r, Options{Values: values, Slot: time.Millisecond}) {
+		for _, err := range Read(r, Options{Values: values, Slot: time.Millisecond}) {
+			if err != nil {
+				t.Fatal(err)
+			}
 			break
 		}
 		if read := int(r.Size()) - r.Len(); read > 3*maxLineBytes {
@@ -201,6 +204,7 @@ func FuzzRead(f *testing.F) {
 	f.Add("# note\nt;\"in, out\"\n0;1\n1;\n", uint8(BitsPerSecond), "in, out")
 	f.Add("time_ms size\n10.5 1500\n9 64\n2e3 40\n", uint8(Packets), "2")
 	f.Add("\xff\xfe1\x00\n\x00", uint8(Bits), "1")
+	f.Add("0\n\x00", uint8(Packets), "")
 	f.Fuzz(func(t *testing.T, text string, values uint8, column string) {
 		o := Options{Values: Values(values % 6), Slot: 7 * time.Second, Column: column}
 		whole, wholeErr := collect(t, strings.NewReader(text), o)

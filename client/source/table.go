@@ -105,7 +105,8 @@ func (t *table) firstContent() ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if cells, err := findDelimiter(line).split(nil, line); err != nil || !isBlankRow(cells) {
+		// A line that cannot be split has no cells, and the caller reports it.
+		if cells, _ := findDelimiter(line).split(nil, line); !isBlankRow(cells) {
 			return line, nil
 		}
 	}

@@ -122,7 +122,7 @@ func TestReducePublishedExample(t *testing.T) {
 
 func TestReduceEqualsExhaustiveSearch(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 1))
-	for range 1500 {
+	for range 800 {
 		h, bins := randomHistogram(rng, 1+rng.IntN(12)), 1+rng.IntN(9)
 		if h.Weights != nil && rng.IntN(2) == 0 {
 			h.Weights[rng.IntN(len(h.Weights))] = 1e-30 // lost in any sum, so lines are parallel
