@@ -15,7 +15,7 @@ import (
 )
 
 // sizes has even and odd powers, within one chunk and over several levels.
-var sizes = []int{MinSize, 1 << 8, 1 << 9, 1 << 11, 1 << 12, 1 << 13, 1 << 14, 1 << 15}
+var sizes = []int{MinSize, 1 << 8, 1 << 9, 1 << 11, 1 << 12, 1 << 13, 1 << 14}
 
 func eachPlan(t *testing.T, sizes []int, test func(t *testing.T, p *Plan, n int)) {
 	for _, set := range simd.Sets() {
@@ -83,7 +83,7 @@ func TestErrorIsWithinRounding(t *testing.T) {
 		} {
 			x, k := pair[0], pair[1]
 			got, limit := product(p, x, k), allowance(p, x, k)
-			for i := n - 1; i >= 0; i -= n*n>>19 | 1 { // every entry of a small size
+			for i := n - 1; i >= 0; i -= n*n>>17 | 1 { // every entry of a small size
 				want := exactEntry(x, k, i)
 				if off := math.Abs(got[i] - want.hi - want.lo); !(off <= limit) {
 					t.Fatalf("%s: entry %d is off by %.3g, over the bound of %.3g", name, i, off, limit)

@@ -59,9 +59,10 @@ func compare(t *testing.T, op operation, got, want kernels) {
 	const fence = 40
 	for n := range 80 {
 		for offset := range 8 {
+			before := integers(uint64(offset), 3*(n+fence)+fence)
 			for target := range 3 {
 				run := func(k kernels) []float64 {
-					all := integers(uint64(offset), 3*(n+fence)+fence)
+					all := slices.Clone(before)
 					vector := func(i int) []float64 { return all[fence+offset+i*(n+fence):][:n] }
 					result := op(k, vector(target), vector(1), vector(2))
 					return append(all, result)
