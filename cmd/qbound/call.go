@@ -49,11 +49,8 @@ func (f *callFlags) call(ctx context.Context, do func(*client.Client) error) err
 		if err != nil {
 			return err
 		}
-		defer func() {
-			now, cancel := context.WithCancel(ctx)
-			cancel()
-			_ = srv.Shutdown(now) // nobody waits for a call that is still running
-		}()
+		// Closing the client cancels its calls. Ctrl-C must not wait for them to end.
+		defer func() { go srv.Shutdown(ctx) }() //nolint:errcheck // The answer does not depend on it.
 		addr, opts = "in-process", []client.Option{client.WithDialer(srv.Dial)}
 	}
 	c, err := client.New(addr, opts...)
