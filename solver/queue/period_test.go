@@ -1,0 +1,237 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/dense"
+)
+
+func runPeriod(t *testing.T, q Queue, h histogram.Histogram, slots int, o Options, start Distribution) *Result {
+	t.Helper()
+	p, err := q.Period(t.Context(), h, slots, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, err := p.Run(t.Context(), start)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+func TestPeriodsHoldTheExactValues(t *testing.T) {
+	var jumped, stepped, uncoupled int
+	eachCase(t, 300, func(t *testing.T, rng *rand.Rand, c testCase) {
+		o, tight := randomOptions(rng)
+		start, exact := Empty(), c.dense().At(0)
+		// Three periods, with other traffic in the middle one.
+		other := randomCase(rng)
+		for _, samples := range [][]int{c.samples, other.samples, c.samples} {
+			c.samples = samples
+			slots := []int{1, 2, 3 + rng.IntN(30), 100 + rng.IntN(300)}[min(3, rng.IntN(6))]
+			r := runPeriod(t, c.queue(), c.arrivals(), slots, o, start)
+
+			chain := c.dense()
+			end, average := chain.Run(exact, slots)
+			gmin, _ := chain.Run(chain.At(0), slots)
+			gmax, _ := chain.Run(chain.At(c.buffer), slots)
+			holdsMeasures(t, "end", r.End, end, tight)
+			holdsMeasures(t, "average", r.Average, average, tight)
+			holdsDistribution(t, "gmin", r.Min, gmin.After, tight)
+			holdsDistribution(t, "gmax", r.Max, gmax.After, tight)
+			holdsDistribution(t, "next", r.Next, end.After, tight)
+			inOrder(t, r.Min, r.End.After, r.Max)
+
+			thin := Thin(2+rng.IntN(9), r.Min, r.End.After, r.Max)
+			holdsDistribution(t, "thinned gcur", thin[1], end.After, false)
+			inOrder(t, thin...)
+
+			if gap := tailGap(gmin.After, gmax.After); tight && r.Coupled != (gap <= 1e-9) {
+				t.Errorf("coupled is %v with a gap of %v", r.Coupled, gap)
+			}
+			switch {
+			case !r.Coupled:
+				uncoupled++
+			case r.CouplingSlot == 0:
+				jumped++
+			default:
+				stepped++
+			}
+			if t.Failed() {
+				t.Logf("%d slots, %+v, %v", slots, o, samples)
+				return
+			}
+			start, exact = r.Next, end.After
+		}
+	})
+	if min(jumped, stepped, uncoupled) < 100 {
+		t.Errorf("the cases miss a path: %d jumped, %d stepped, %d did not couple", jumped, stepped, uncoupled)
+	}
+}
+
+func tailGap(lo, hi dense.PMF) (gap float64) {
+	for x := range lo {
+		gap = max(gap, hi.Above(float64(x))-lo.Above(float64(x)))
+	}
+	return gap
+}
+
+func TestCouplingSlotIsExact(t *testing.T) {
+	const slots = 300
+	eachCase(t, 60, func(t *testing.T, _ *rand.Rand, c testCase) {
+		chain, want := c.dense(), 0
+		lo, hi := chain.At(0), chain.At(c.buffer)
+		for slot := 1; slot <= slots && want == 0; slot++ {
+			if lo, hi = chain.Step(lo), chain.Step(hi); tailGap(lo, hi) <= 1e-9 {
+				want = slot
+			}
+		}
+		if r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Method: Coupling, Unit: 1}, Empty()); r.CouplingSlot != want {
+			t.Errorf("coupled at slot %d, want %d", r.CouplingSlot, want)
+		}
+	})
+}
+
+func TestUnknownStartSpansGminToGmax(t *testing.T) {
+	c := testCase{samples: []int{0, 1, 2, 5}, service: 2, buffer: 30}
+	r := runPeriod(t, c.queue(), c.arrivals(), 20, Options{}, c.queue().Unknown().Next)
+	if !slices.Equal(r.End.After.Lower, r.Min.Lower) || !slices.Equal(r.End.After.Upper, r.Max.Upper) {
+		t.Errorf("gcur is %v, want from gmin %v to gmax %v", r.End.After, r.Min, r.Max)
+	}
+}
+
+func TestAveragesKeepTinyLossesFromAnEmptyStart(t *testing.T) {
+	c := testCase{samples: []int{1, 2, 2, 2, 2, 3, 3, 4, 5}, service: 4, buffer: 60}
+	_, average := c.dense().Run(c.dense().At(0), 2000)
+	got := runPeriod(t, c.queue(), c.arrivals(), 2000, Options{}, Empty()).Average.LossRatio
+	holds(t, "loss ratio", got, average.LossRatio(), true)
+	if got.Upper > 1e-40 || got.Upper > got.Lower*(1+1e-6) {
+		t.Errorf("loss ratio %v has lost its digits", got)
+	}
+}
+
+// smooth returns samples that fit no grid.
+func smooth(n int, load float64) histogram.Histogram {
+	rng := rand.New(rand.NewPCG(2, 2))
+	h := histogram.Histogram{Values: make([]float64, n)}
+	for i := range h.Values {
+		h.Values[i] = load * 1000 * (rng.ExpFloat64() + rng.ExpFloat64()) / 2
+	}
+	return h
+}
+
+func TestAutomaticGrid(t *testing.T) {
+	q := Queue{Service: 1000, Buffer: 8000}
+	for _, load := range []float64{0.4, 0.8, 1, 1.3} {
+		r := runPeriod(t, q, smooth(4000, load), 4000, Options{}, Empty())
+		for _, m := range []Measures{r.End, r.Average} {
+			if r.Grid.Limited || m.MeanQueue.Upper > 1.01*m.MeanQueue.Lower || m.LossRatio.Upper > max(1.1*m.LossRatio.Lower, 1e-12) {
+				t.Errorf("load %v: %+v gives mean queue %v, loss ratio %v", load, r.Grid, m.MeanQueue, m.LossRatio)
+			}
+		}
+	}
+	if g := runPeriod(t, q, smooth(4000, 0.9), 4000, Options{MaxCells: 50}, Empty()).Grid; !g.Limited || g.Cells != 50 {
+		t.Errorf("grid is %+v, want it limited at 50 cells", g)
+	}
+}
+
+func TestMethodsAgreeOnALargeGrid(t *testing.T) {
+	q := Queue{Service: 1000, Buffer: 8000}
+	for _, load := range []float64{0.7, 1, 1.2} {
+		h, full := smooth(3000, load), distributionOf(histogram.Histogram{Values: []float64{q.Buffer}})
+		direct := runPeriod(t, q, h, 3000, Options{Unit: 4}, full)
+		stepped := runPeriod(t, q, h, 3000, Options{Unit: 4, Method: Coupling}, full)
+		if direct.CouplingSlot != 0 || !direct.Coupled {
+			t.Errorf("load %v: the direct method did not jump", load)
+		}
+		for _, pair := range [][2]Bracket{{direct.Average.LossRatio, stepped.Average.LossRatio}, {direct.End.Full, stepped.End.Full}} {
+			if math.Abs(pair[0].Lower-pair[1].Lower)+math.Abs(pair[0].Upper-pair[1].Upper) > 1e-8 {
+				t.Errorf("load %v: direct gives %v, coupling %v", load, pair[0], pair[1])
+			}
+		}
+	}
+}
+
+func TestCancelStopsStepping(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	// Left alone, this would step for hours.
+	o := Options{Method: Coupling, Unit: 100, Progress: func(p Progress) {
+		if p.Done > 0 {
+			cancel()
+		}
+	}}
+	p, err := Queue{Service: 1000, Buffer: 1e7}.Period(ctx, smooth(1000, 1), MaxSlots, o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := p.Run(ctx, Empty()); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v, want cancellation", err)
+	}
+}
+
+func TestSteppingDoesNotAllocate(t *testing.T) {
+	for _, samples := range []int{3, 1000} {
+		q := Queue{Service: 1000, Buffer: 8000}
+		p, err := q.Period(t.Context(), smooth(samples, 1), 10, Options{Unit: 8, Method: Coupling})
+		if err != nil {
+			t.Fatal(err)
+		}
+		w, next := p.layout.grid.newWalk(upper, nil), p.layout.chains[upper].stepper()
+		if n := testing.AllocsPerRun(20, func() { w.step(next) }); n != 0 {
+			t.Errorf("%d samples: a step allocates %v times", samples, n)
+		}
+	}
+}
+
+func TestBadInputNamesItsField(t *testing.T) {
+	good := histogram.Histogram{Values: []float64{1}}
+	for _, c := range []struct {
+		field    string
+		q        Queue
+		arrivals histogram.Histogram
+		slots    int
+		o        Options
+	}{
+		{"service", Queue{math.NaN(), 1}, good, 1, Options{}},
+		{"buffer", Queue{1, -1}, good, 1, Options{}},
+		{"buffer", Queue{1, math.Inf(1)}, good, 1, Options{}},
+		{"unit", Queue{1, 1e7}, good, 1, Options{Unit: 1}},
+		{"unit", Queue{1, 1}, good, 1, Options{Unit: -1}},
+		{"method", Queue{1, 1}, good, 1, Options{Method: 7}},
+		{"max_cells", Queue{1, 1}, good, 1, Options{MaxCells: MaxCells + 1}},
+		{"bins", Queue{1, 1}, good, 1, Options{Bins: -1}},
+		{"slots", Queue{1, 1}, good, 0, Options{}},
+		{"arrivals", Queue{1, 1}, histogram.Histogram{}, 1, Options{}},
+		{"arrivals", Queue{1, 1}, histogram.Histogram{Values: []float64{1e300}}, 1, Options{}},
+	} {
+		_, err := c.q.Period(t.Context(), c.arrivals, c.slots, c.o)
+		if bad, ok := errors.AsType[*InputError](err); !ok || bad.Field != c.field {
+			t.Errorf("%+v: got %v, want an error in %s", c, err, c.field)
+		}
+	}
+}
+
+// Amounts of wildly different sizes must give brackets, not NaN or a panic.
+func TestExtremeScales(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 3))
+	amount := func() float64 { return []float64{0, 1e-30, 1e-9, 0.1, 1, 3, 1e9, 1e17, 1e30}[rng.IntN(9)] }
+	for range 400 {
+		q := Queue{amount(), amount()}
+		h := histogram.Histogram{Values: []float64{amount(), amount(), amount()}, Weights: []float64{1, amount() * 1e-30, amount() * 1e-290}}
+		r := runPeriod(t, q, h, 1+rng.IntN(200), Options{MaxCells: 64, Method: Method(rng.IntN(2))}, Empty())
+		for _, m := range []Measures{r.End, r.Average} {
+			for _, b := range []Bracket{m.Full, m.MeanQueue, m.Throughput, m.LossRatio} {
+				if !(0 <= b.Lower && b.Lower <= b.Upper && b.Upper <= MaxAmount) {
+					t.Fatalf("%+v with %v gives %v", q, h, b)
+				}
+			}
+		}
+	}
+}
