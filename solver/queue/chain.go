@@ -40,6 +40,12 @@ func (g *grid) newChain(m *moves, side histogram.Side) *chain {
 // still reports whether every move is zero, so that the queue never changes.
 func (c *chain) still() bool { return c.kernel.First == 0 && len(c.kernel.Taps) == 1 }
 
+// drains reports whether the queue is surely empty after so many slots.
+func (c *chain) drains(slots int) bool {
+	largest := c.kernel.First + len(c.kernel.Taps) - 1
+	return slots == forever-1 && largest <= 0 || largest < 0 && slots > len(c.b)/-largest
+}
+
 func (c *chain) stepper() stepFunc {
 	m := toeplitz.NewMatrix(c.kernel, len(c.b))
 	overshoot := simd.MaxAbs(c.b)
@@ -74,6 +80,11 @@ func (c *chain) jump(ctx context.Context, slots int) error {
 		if gap = s.decay.At(slots - 1); !(gap <= couplingGap) {
 			return nil
 		}
+	}
+	if c.drains(slots - 1) {
+		s.tail = c.grid.newTail(c.side)
+		s.bound, c.steady = s.tail, s
+		return nil
 	}
 	if s.tail, s.residual, err = inverse.Solve(ctx, c.b, 1e-12/inverse.Gain); err != nil {
 		return unlessUnproven(err)
@@ -135,6 +146,9 @@ func (c *chain) step(ctx context.Context, start []float64, slots int, o Options)
 // and the jump has shown the last sum to be small.
 func (c *chain) mean(ctx context.Context, start []float64, slots int) ([]float64, error) {
 	s, t := c.steady, float64(slots)
+	if c.drains(slots-1) && simd.MaxAbs(start) == 0 {
+		return s.bound, nil
+	}
 	// Changing the start by so little changes no state by more.
 	const negligible = toeplitz.Tiny * 1e10
 	distance := make([]float64, len(start))

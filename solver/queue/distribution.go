@@ -35,12 +35,12 @@ func (b Bracket) widen(by float64) Bracket {
 	return Bracket{b.Lower - math.Abs(b.Lower)*by, b.Upper + math.Abs(b.Upper)*by}
 }
 
-// Over brackets a figure that is not negative, divided by d ≥ 0. Zero over
-// zero is zero.
+// Over brackets a figure divided by d ≥ 0, as float64 rounds the quotient. Zero
+// over zero is zero.
 func (b Bracket) Over(d float64) Bracket {
 	for _, s := range sides {
 		if v := b.side(s); *v != 0 {
-			*v = *v / d * (1 + 4*roundoff*outward(s))
+			*v /= d
 		}
 	}
 	return b

@@ -106,6 +106,16 @@ func TestUnknownStartSpansGminToGmax(t *testing.T) {
 	}
 }
 
+func TestIdleLinkGivesExactZeros(t *testing.T) {
+	q, h := Queue{Service: 3, Buffer: 5}, onValues(1, 0.1, 0.9)
+	r := runPeriod(t, q, h, 100, Options{}, Empty())
+	for _, m := range []Measures{r.End, r.Average, steady(t, q, h, Options{}).Measures} {
+		if m.MeanQueue.Upper != 0 || m.Full.Upper != 0 || m.LossRatio.Upper != 0 {
+			t.Errorf("got %+v", m)
+		}
+	}
+}
+
 func TestAveragesKeepTinyLossesFromAnEmptyStart(t *testing.T) {
 	c := testCase{samples: []int{1, 2, 2, 2, 2, 3, 3, 4, 5}, service: 4, buffer: 60}
 	_, average := c.dense().Run(c.dense().At(0), 2000)
