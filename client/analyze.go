@@ -10,8 +10,9 @@ import (
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
-// maxBatchSlots keeps a message near 512 KiB, well under gRPC's 4 MiB.
-const maxBatchSlots = 1 << 16
+// maxBatchSlots keeps a message within 32 KiB. For a larger one, gRPC takes and
+// clears a buffer of 1 MiB at each end.
+const maxBatchSlots = 4000
 
 // Bits returns a source of consecutive slots, from the bits that arrived in
 // each. The slice is not copied.

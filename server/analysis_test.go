@@ -95,7 +95,7 @@ var hbspSamples = []float64{1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 5
 const hbspFull, hbspMean, hbspLoss = 0.1033871238, 1.8375168739, 0.0219955709
 
 func TestAnalyzeReportsEachPeriodAsItCloses(t *testing.T) {
-	_, conn := serve(t, server.Config{})
+	_, conn := serve(t)
 	s := with(t, settings(400), "detail {queue_distributions: true flow_distributions: true quantiles: 0.6}")
 	stream := startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: s})
 	for range 20 {
@@ -140,7 +140,7 @@ func TestAnalyzeReportsEachPeriodAsItCloses(t *testing.T) {
 }
 
 func TestAnalyzeRefusesBadInput(t *testing.T) {
-	_, conn := serve(t, server.Config{})
+	_, conn := serve(t)
 	for text, field := range map[string]string{
 		"settings {slot {nanos: -1}}":                   "settings.slot",
 		"settings {slot {seconds: 300000000000}}":       "settings.slot",
@@ -181,7 +181,7 @@ func hbspQueue() *qboundv1.Queue {
 }
 
 func TestSolve(t *testing.T) {
-	_, conn := serve(t, server.Config{})
+	_, conn := serve(t)
 	c := qboundv1.NewAnalysisServiceClient(conn)
 	resp, err := c.Solve(t.Context(), &qboundv1.SolveRequest{Queue: hbspQueue()})
 	if err != nil {
@@ -206,7 +206,7 @@ func TestSolve(t *testing.T) {
 }
 
 func TestTransient(t *testing.T) {
-	_, conn := serve(t, server.Config{})
+	_, conn := serve(t)
 	follow := func(text string) (all []*qboundv1.TransientResponse, err error) {
 		stream, err := qboundv1.NewAnalysisServiceClient(conn).Transient(t.Context(), with(t, &qboundv1.TransientRequest{Queue: hbspQueue()}, text))
 		for err == nil {

@@ -24,9 +24,9 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // serve starts a server on loopback, and connects to it.
-func serve(t *testing.T, c server.Config) (*server.Server, *grpc.ClientConn) {
+func serve(t *testing.T) (*server.Server, *grpc.ClientConn) {
 	t.Helper()
-	s, err := server.New(c)
+	s, err := server.New(server.Config{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,7 +49,7 @@ func serve(t *testing.T, c server.Config) (*server.Server, *grpc.ClientConn) {
 }
 
 func TestHealth(t *testing.T) {
-	_, conn := serve(t, server.Config{})
+	_, conn := serve(t)
 	for _, service := range []string{"", "qbound.v1.AnalysisService"} {
 		resp, err := healthpb.NewHealthClient(conn).Check(t.Context(), &healthpb.HealthCheckRequest{Service: service})
 		if resp.GetStatus() != healthpb.HealthCheckResponse_SERVING {
@@ -59,7 +59,7 @@ func TestHealth(t *testing.T) {
 }
 
 func TestShutdownLetsCallsFinish(t *testing.T) {
-	s, conn := serve(t, server.Config{})
+	s, conn := serve(t)
 	stream := startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: settings(2), Volumes: volumes(0, 1, 2, 3)})
 	if _, err := stream.Recv(); err != nil {
 		t.Fatal(err)
@@ -76,7 +76,7 @@ func TestShutdownLetsCallsFinish(t *testing.T) {
 }
 
 func TestShutdownCutsALongSolve(t *testing.T) {
-	s, conn := serve(t, server.Config{})
+	s, conn := serve(t)
 	// A period that would step for an hour.
 	slow := settings(1 << 20)
 	slow.BufferBits, slow.Solver = 1e6, &qboundv1.SolverOptions{Unit: 1, Method: qboundv1.Method_METHOD_COUPLING}
@@ -109,7 +109,7 @@ func outside(t *testing.T, program string) string {
 }
 
 func TestGrpcurlNeedsOnlyReflection(t *testing.T) {
-	_, conn := serve(t, server.Config{})
+	_, conn := serve(t)
 	cmd := exec.CommandContext(t.Context(), outside(t, "grpcurl"), "-plaintext", "-d", "@", conn.Target(), "qbound.v1.AnalysisService/Analyze")
 	cmd.Stdin = strings.NewReader(`
 		{"settings": {"slot": "0.01s", "capacity_bits_per_second": 300, "buffer_bits": 5}}

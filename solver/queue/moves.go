@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/simd"
 	"github.com/qbound/qbound/solver/internal/toeplitz"
 )
 
@@ -34,7 +35,7 @@ func (g *grid) bin(a *arrivals, origin float64) *moves {
 	first := min(max(index(a.least-origin), -reach), reach)
 	last := min(max(index(a.most-origin), -reach), reach)
 
-	m := &moves{unit: g.unit, first: int(first), cells: make([]cell, int(last-first)+1), inexact: a.inexact}
+	m := &moves{unit: g.unit, first: int(first), cells: simd.Zeros[cell](int(last-first) + 1), inexact: a.inexact}
 	for i, value := range a.Values {
 		weight := 1.0
 		if a.Weights != nil {
@@ -91,7 +92,7 @@ func (m *moves) beyond(k int) float64 {
 
 // kernel returns the distribution of V, rounded outward to whole cells.
 func (m *moves) kernel(side histogram.Side) toeplitz.Kernel {
-	taps := make([]float64, len(m.cells)+1)
+	taps := simd.Zeros[float64](len(m.cells) + 1)
 	shift := 0
 	if side == upper {
 		shift = 1

@@ -77,7 +77,7 @@ func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, erro
 // drift that is close to a line, and needs no solve.
 func (inv *Inverse) exitTimes(ctx context.Context, mean, square float64) ([]float64, error) {
 	m := inv.matrix
-	h, image := make([]float64, m.n), make([]float64, m.n)
+	h, image := simd.Zeros[float64](m.n), make([]float64, m.n)
 	switch drift := mean * float64(m.n); {
 	case drift > 8*square:
 		for x := range h {
@@ -135,7 +135,7 @@ func (inv *Inverse) Solve(ctx context.Context, b []float64, tolerance float64) (
 			b[i] /= s
 		}
 	}
-	x = make([]float64, len(b))
+	x = simd.Zeros[float64](len(b))
 	if residual, err = inv.solve(ctx, x, b, tolerance); err != nil {
 		return nil, 0, err
 	}

@@ -52,7 +52,7 @@ func (m *Matrix) transform() {
 	}
 	k := m.kernel
 	size := max(fft.MinSize, 1<<bits.Len(uint(m.n+max(k.last(), -k.First, 1)-1)))
-	taps := make([]float64, size)
+	taps := simd.Zeros[float64](size)
 	for i, p := range k.Taps {
 		if u := k.First + i; u >= 0 {
 			taps[u] = p
