@@ -30,7 +30,10 @@ type AnalyzeRequest struct {
 	Volumes *Volumes `protobuf:"bytes,2,opt,name=volumes,proto3" json:"volumes,omitempty"`
 	// In the first message, asks for Progress during long solves. False sends
 	// reports only.
-	Progress      bool `protobuf:"varint,3,opt,name=progress,proto3" json:"progress,omitempty"`
+	Progress bool `protobuf:"varint,3,opt,name=progress,proto3" json:"progress,omitempty"`
+	// In the first message, asks for the Envelope after the last report. False
+	// leaves it out.
+	Envelope      bool `protobuf:"varint,4,opt,name=envelope,proto3" json:"envelope,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -86,6 +89,13 @@ func (x *AnalyzeRequest) GetProgress() bool {
 	return false
 }
 
+func (x *AnalyzeRequest) GetEnvelope() bool {
+	if x != nil {
+		return x.Envelope
+	}
+	return false
+}
+
 // AnalyzeResponse is one message of the stream that Analyze writes.
 type AnalyzeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -95,6 +105,7 @@ type AnalyzeResponse struct {
 	//
 	//	*AnalyzeResponse_Report
 	//	*AnalyzeResponse_Progress
+	//	*AnalyzeResponse_Envelope
 	Event         isAnalyzeResponse_Event `protobuf_oneof:"event"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -155,6 +166,15 @@ func (x *AnalyzeResponse) GetProgress() *Progress {
 	return nil
 }
 
+func (x *AnalyzeResponse) GetEnvelope() *Envelope {
+	if x != nil {
+		if x, ok := x.Event.(*AnalyzeResponse_Envelope); ok {
+			return x.Envelope
+		}
+	}
+	return nil
+}
+
 type isAnalyzeResponse_Event interface {
 	isAnalyzeResponse_Event()
 }
@@ -169,9 +189,16 @@ type AnalyzeResponse_Progress struct {
 	Progress *Progress `protobuf:"bytes,2,opt,name=progress,proto3,oneof"`
 }
 
+type AnalyzeResponse_Envelope struct {
+	// The samples ended, and this covers all of their periods.
+	Envelope *Envelope `protobuf:"bytes,3,opt,name=envelope,proto3,oneof"`
+}
+
 func (*AnalyzeResponse_Report) isAnalyzeResponse_Event() {}
 
 func (*AnalyzeResponse_Progress) isAnalyzeResponse_Event() {}
+
+func (*AnalyzeResponse_Envelope) isAnalyzeResponse_Event() {}
 
 // Progress tells how far a solve has stepped. It starts again on a finer grid.
 type Progress struct {
@@ -798,14 +825,16 @@ var File_qbound_v1_analysis_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
-	"\x18qbound/v1/analysis.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\"\x8b\x01\n" +
+	"\x18qbound/v1/analysis.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\x1a\x14qbound/v1/size.proto\"\xa7\x01\n" +
 	"\x0eAnalyzeRequest\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.qbound.v1.SettingsR\bsettings\x12,\n" +
 	"\avolumes\x18\x02 \x01(\v2\x12.qbound.v1.VolumesR\avolumes\x12\x1a\n" +
-	"\bprogress\x18\x03 \x01(\bR\bprogress\"\x80\x01\n" +
+	"\bprogress\x18\x03 \x01(\bR\bprogress\x12\x1a\n" +
+	"\benvelope\x18\x04 \x01(\bR\benvelope\"\xb3\x01\n" +
 	"\x0fAnalyzeResponse\x121\n" +
 	"\x06report\x18\x01 \x01(\v2\x17.qbound.v1.PeriodReportH\x00R\x06report\x121\n" +
-	"\bprogress\x18\x02 \x01(\v2\x13.qbound.v1.ProgressH\x00R\bprogressB\a\n" +
+	"\bprogress\x18\x02 \x01(\v2\x13.qbound.v1.ProgressH\x00R\bprogress\x121\n" +
+	"\benvelope\x18\x03 \x01(\v2\x13.qbound.v1.EnvelopeH\x00R\benvelopeB\a\n" +
 	"\x05event\"m\n" +
 	"\bProgress\x12\x16\n" +
 	"\x06period\x18\x01 \x01(\rR\x06period\x12\x1d\n" +
@@ -864,11 +893,12 @@ const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
 	"loss_ratio\x18\t \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12#\n" +
 	"\x04grid\x18\n" +
-	" \x01(\v2\x0f.qbound.v1.GridR\x04grid2\xdd\x01\n" +
+	" \x01(\v2\x0f.qbound.v1.GridR\x04grid2\x98\x02\n" +
 	"\x0fAnalysisService\x12D\n" +
 	"\aAnalyze\x12\x19.qbound.v1.AnalyzeRequest\x1a\x1a.qbound.v1.AnalyzeResponse(\x010\x01\x12H\n" +
 	"\tTransient\x12\x1b.qbound.v1.TransientRequest\x1a\x1c.qbound.v1.TransientResponse0\x01\x12:\n" +
-	"\x05Solve\x12\x17.qbound.v1.SolveRequest\x1a\x18.qbound.v1.SolveResponseB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x05Solve\x12\x17.qbound.v1.SolveRequest\x1a\x18.qbound.v1.SolveResponse\x129\n" +
+	"\x04Size\x12\x16.qbound.v1.SizeRequest\x1a\x17.qbound.v1.SizeResponse(\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_analysis_proto_rawDescOnce sync.Once
@@ -896,54 +926,60 @@ var file_qbound_v1_analysis_proto_goTypes = []any{
 	(*Settings)(nil),            // 9: qbound.v1.Settings
 	(*Volumes)(nil),             // 10: qbound.v1.Volumes
 	(*PeriodReport)(nil),        // 11: qbound.v1.PeriodReport
-	(*Histogram)(nil),           // 12: qbound.v1.Histogram
-	(*SolverOptions)(nil),       // 13: qbound.v1.SolverOptions
-	(*Detail)(nil),              // 14: qbound.v1.Detail
-	(*Bracket)(nil),             // 15: qbound.v1.Bracket
-	(*Grid)(nil),                // 16: qbound.v1.Grid
-	(*DistributionBracket)(nil), // 17: qbound.v1.DistributionBracket
+	(*Envelope)(nil),            // 12: qbound.v1.Envelope
+	(*Histogram)(nil),           // 13: qbound.v1.Histogram
+	(*SolverOptions)(nil),       // 14: qbound.v1.SolverOptions
+	(*Detail)(nil),              // 15: qbound.v1.Detail
+	(*Bracket)(nil),             // 16: qbound.v1.Bracket
+	(*Grid)(nil),                // 17: qbound.v1.Grid
+	(*DistributionBracket)(nil), // 18: qbound.v1.DistributionBracket
+	(*SizeRequest)(nil),         // 19: qbound.v1.SizeRequest
+	(*SizeResponse)(nil),        // 20: qbound.v1.SizeResponse
 }
 var file_qbound_v1_analysis_proto_depIdxs = []int32{
 	9,  // 0: qbound.v1.AnalyzeRequest.settings:type_name -> qbound.v1.Settings
 	10, // 1: qbound.v1.AnalyzeRequest.volumes:type_name -> qbound.v1.Volumes
 	11, // 2: qbound.v1.AnalyzeResponse.report:type_name -> qbound.v1.PeriodReport
 	2,  // 3: qbound.v1.AnalyzeResponse.progress:type_name -> qbound.v1.Progress
-	12, // 4: qbound.v1.Queue.arrivals:type_name -> qbound.v1.Histogram
-	3,  // 5: qbound.v1.SolveRequest.queue:type_name -> qbound.v1.Queue
-	13, // 6: qbound.v1.SolveRequest.solver:type_name -> qbound.v1.SolverOptions
-	14, // 7: qbound.v1.SolveRequest.detail:type_name -> qbound.v1.Detail
-	15, // 8: qbound.v1.SolveResponse.full_probability:type_name -> qbound.v1.Bracket
-	15, // 9: qbound.v1.SolveResponse.mean_queue:type_name -> qbound.v1.Bracket
-	15, // 10: qbound.v1.SolveResponse.loss_ratio:type_name -> qbound.v1.Bracket
-	15, // 11: qbound.v1.SolveResponse.throughput:type_name -> qbound.v1.Bracket
-	15, // 12: qbound.v1.SolveResponse.mean_wait_slots:type_name -> qbound.v1.Bracket
-	6,  // 13: qbound.v1.SolveResponse.quantiles:type_name -> qbound.v1.QueueQuantile
-	16, // 14: qbound.v1.SolveResponse.grid:type_name -> qbound.v1.Grid
-	17, // 15: qbound.v1.SolveResponse.queue:type_name -> qbound.v1.DistributionBracket
-	17, // 16: qbound.v1.SolveResponse.departures:type_name -> qbound.v1.DistributionBracket
-	17, // 17: qbound.v1.SolveResponse.losses:type_name -> qbound.v1.DistributionBracket
-	15, // 18: qbound.v1.QueueQuantile.queue:type_name -> qbound.v1.Bracket
-	3,  // 19: qbound.v1.TransientRequest.queue:type_name -> qbound.v1.Queue
-	12, // 20: qbound.v1.TransientRequest.start:type_name -> qbound.v1.Histogram
-	13, // 21: qbound.v1.TransientRequest.solver:type_name -> qbound.v1.SolverOptions
-	17, // 22: qbound.v1.TransientResponse.gmin:type_name -> qbound.v1.DistributionBracket
-	17, // 23: qbound.v1.TransientResponse.gcur:type_name -> qbound.v1.DistributionBracket
-	17, // 24: qbound.v1.TransientResponse.gmax:type_name -> qbound.v1.DistributionBracket
-	15, // 25: qbound.v1.TransientResponse.full_probability:type_name -> qbound.v1.Bracket
-	15, // 26: qbound.v1.TransientResponse.mean_queue:type_name -> qbound.v1.Bracket
-	15, // 27: qbound.v1.TransientResponse.loss_ratio:type_name -> qbound.v1.Bracket
-	16, // 28: qbound.v1.TransientResponse.grid:type_name -> qbound.v1.Grid
-	0,  // 29: qbound.v1.AnalysisService.Analyze:input_type -> qbound.v1.AnalyzeRequest
-	7,  // 30: qbound.v1.AnalysisService.Transient:input_type -> qbound.v1.TransientRequest
-	4,  // 31: qbound.v1.AnalysisService.Solve:input_type -> qbound.v1.SolveRequest
-	1,  // 32: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
-	8,  // 33: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
-	5,  // 34: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
-	32, // [32:35] is the sub-list for method output_type
-	29, // [29:32] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	12, // 4: qbound.v1.AnalyzeResponse.envelope:type_name -> qbound.v1.Envelope
+	13, // 5: qbound.v1.Queue.arrivals:type_name -> qbound.v1.Histogram
+	3,  // 6: qbound.v1.SolveRequest.queue:type_name -> qbound.v1.Queue
+	14, // 7: qbound.v1.SolveRequest.solver:type_name -> qbound.v1.SolverOptions
+	15, // 8: qbound.v1.SolveRequest.detail:type_name -> qbound.v1.Detail
+	16, // 9: qbound.v1.SolveResponse.full_probability:type_name -> qbound.v1.Bracket
+	16, // 10: qbound.v1.SolveResponse.mean_queue:type_name -> qbound.v1.Bracket
+	16, // 11: qbound.v1.SolveResponse.loss_ratio:type_name -> qbound.v1.Bracket
+	16, // 12: qbound.v1.SolveResponse.throughput:type_name -> qbound.v1.Bracket
+	16, // 13: qbound.v1.SolveResponse.mean_wait_slots:type_name -> qbound.v1.Bracket
+	6,  // 14: qbound.v1.SolveResponse.quantiles:type_name -> qbound.v1.QueueQuantile
+	17, // 15: qbound.v1.SolveResponse.grid:type_name -> qbound.v1.Grid
+	18, // 16: qbound.v1.SolveResponse.queue:type_name -> qbound.v1.DistributionBracket
+	18, // 17: qbound.v1.SolveResponse.departures:type_name -> qbound.v1.DistributionBracket
+	18, // 18: qbound.v1.SolveResponse.losses:type_name -> qbound.v1.DistributionBracket
+	16, // 19: qbound.v1.QueueQuantile.queue:type_name -> qbound.v1.Bracket
+	3,  // 20: qbound.v1.TransientRequest.queue:type_name -> qbound.v1.Queue
+	13, // 21: qbound.v1.TransientRequest.start:type_name -> qbound.v1.Histogram
+	14, // 22: qbound.v1.TransientRequest.solver:type_name -> qbound.v1.SolverOptions
+	18, // 23: qbound.v1.TransientResponse.gmin:type_name -> qbound.v1.DistributionBracket
+	18, // 24: qbound.v1.TransientResponse.gcur:type_name -> qbound.v1.DistributionBracket
+	18, // 25: qbound.v1.TransientResponse.gmax:type_name -> qbound.v1.DistributionBracket
+	16, // 26: qbound.v1.TransientResponse.full_probability:type_name -> qbound.v1.Bracket
+	16, // 27: qbound.v1.TransientResponse.mean_queue:type_name -> qbound.v1.Bracket
+	16, // 28: qbound.v1.TransientResponse.loss_ratio:type_name -> qbound.v1.Bracket
+	17, // 29: qbound.v1.TransientResponse.grid:type_name -> qbound.v1.Grid
+	0,  // 30: qbound.v1.AnalysisService.Analyze:input_type -> qbound.v1.AnalyzeRequest
+	7,  // 31: qbound.v1.AnalysisService.Transient:input_type -> qbound.v1.TransientRequest
+	4,  // 32: qbound.v1.AnalysisService.Solve:input_type -> qbound.v1.SolveRequest
+	19, // 33: qbound.v1.AnalysisService.Size:input_type -> qbound.v1.SizeRequest
+	1,  // 34: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
+	8,  // 35: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
+	5,  // 36: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
+	20, // 37: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
+	34, // [34:38] is the sub-list for method output_type
+	30, // [30:34] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_analysis_proto_init() }
@@ -955,9 +991,11 @@ func file_qbound_v1_analysis_proto_init() {
 	file_qbound_v1_report_proto_init()
 	file_qbound_v1_samples_proto_init()
 	file_qbound_v1_settings_proto_init()
+	file_qbound_v1_size_proto_init()
 	file_qbound_v1_analysis_proto_msgTypes[1].OneofWrappers = []any{
 		(*AnalyzeResponse_Report)(nil),
 		(*AnalyzeResponse_Progress)(nil),
+		(*AnalyzeResponse_Envelope)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -22,6 +22,7 @@ const (
 	AnalysisService_Analyze_FullMethodName   = "/qbound.v1.AnalysisService/Analyze"
 	AnalysisService_Transient_FullMethodName = "/qbound.v1.AnalysisService/Transient"
 	AnalysisService_Solve_FullMethodName     = "/qbound.v1.AnalysisService/Solve"
+	AnalysisService_Size_FullMethodName      = "/qbound.v1.AnalysisService/Size"
 )
 
 // AnalysisServiceClient is the client API for AnalysisService service.
@@ -43,6 +44,9 @@ type AnalysisServiceClient interface {
 	Transient(ctx context.Context, in *TransientRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[TransientResponse], error)
 	// Solve brackets one queue's steady state.
 	Solve(ctx context.Context, in *SolveRequest, opts ...grpc.CallOption) (*SolveResponse, error)
+	// Size takes a question and then the samples, and finds the least capacity
+	// or buffer that meets an objective in every period.
+	Size(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[SizeRequest, SizeResponse], error)
 }
 
 type analysisServiceClient struct {
@@ -95,6 +99,19 @@ func (c *analysisServiceClient) Solve(ctx context.Context, in *SolveRequest, opt
 	return out, nil
 }
 
+func (c *analysisServiceClient) Size(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[SizeRequest, SizeResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &AnalysisService_ServiceDesc.Streams[2], AnalysisService_Size_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[SizeRequest, SizeResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AnalysisService_SizeClient = grpc.ClientStreamingClient[SizeRequest, SizeResponse]
+
 // AnalysisServiceServer is the server API for AnalysisService service.
 // All implementations must embed UnimplementedAnalysisServiceServer
 // for forward compatibility.
@@ -114,6 +131,9 @@ type AnalysisServiceServer interface {
 	Transient(*TransientRequest, grpc.ServerStreamingServer[TransientResponse]) error
 	// Solve brackets one queue's steady state.
 	Solve(context.Context, *SolveRequest) (*SolveResponse, error)
+	// Size takes a question and then the samples, and finds the least capacity
+	// or buffer that meets an objective in every period.
+	Size(grpc.ClientStreamingServer[SizeRequest, SizeResponse]) error
 	mustEmbedUnimplementedAnalysisServiceServer()
 }
 
@@ -132,6 +152,9 @@ func (UnimplementedAnalysisServiceServer) Transient(*TransientRequest, grpc.Serv
 }
 func (UnimplementedAnalysisServiceServer) Solve(context.Context, *SolveRequest) (*SolveResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Solve not implemented")
+}
+func (UnimplementedAnalysisServiceServer) Size(grpc.ClientStreamingServer[SizeRequest, SizeResponse]) error {
+	return status.Error(codes.Unimplemented, "method Size not implemented")
 }
 func (UnimplementedAnalysisServiceServer) mustEmbedUnimplementedAnalysisServiceServer() {}
 func (UnimplementedAnalysisServiceServer) testEmbeddedByValue()                         {}
@@ -190,6 +213,13 @@ func _AnalysisService_Solve_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _AnalysisService_Size_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(AnalysisServiceServer).Size(&grpc.GenericServerStream[SizeRequest, SizeResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AnalysisService_SizeServer = grpc.ClientStreamingServer[SizeRequest, SizeResponse]
+
 // AnalysisService_ServiceDesc is the grpc.ServiceDesc for AnalysisService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -213,6 +243,11 @@ var AnalysisService_ServiceDesc = grpc.ServiceDesc{
 			StreamName:    "Transient",
 			Handler:       _AnalysisService_Transient_Handler,
 			ServerStreams: true,
+		},
+		{
+			StreamName:    "Size",
+			Handler:       _AnalysisService_Size_Handler,
+			ClientStreams: true,
 		},
 	},
 	Metadata: "qbound/v1/analysis.proto",

@@ -9,6 +9,7 @@ package qboundv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -20,6 +21,131 @@ const (
 	// Verify that runtime/protoimpl is sufficiently up-to-date.
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
+
+// Verdict says whether an objective was met.
+type Verdict int32
+
+const (
+	// There is no objective.
+	Verdict_VERDICT_UNSPECIFIED Verdict = 0
+	// The replay met it, and the leading model is proved to.
+	Verdict_VERDICT_MET Verdict = 1
+	// The replay broke it, or the leading model is proved to.
+	Verdict_VERDICT_VIOLATED Verdict = 2
+	// The replay met it, and the leading model's bracket straddles the limit.
+	Verdict_VERDICT_UNDECIDED Verdict = 3
+)
+
+// Enum value maps for Verdict.
+var (
+	Verdict_name = map[int32]string{
+		0: "VERDICT_UNSPECIFIED",
+		1: "VERDICT_MET",
+		2: "VERDICT_VIOLATED",
+		3: "VERDICT_UNDECIDED",
+	}
+	Verdict_value = map[string]int32{
+		"VERDICT_UNSPECIFIED": 0,
+		"VERDICT_MET":         1,
+		"VERDICT_VIOLATED":    2,
+		"VERDICT_UNDECIDED":   3,
+	}
+)
+
+func (x Verdict) Enum() *Verdict {
+	p := new(Verdict)
+	*p = x
+	return p
+}
+
+func (x Verdict) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Verdict) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_report_proto_enumTypes[0].Descriptor()
+}
+
+func (Verdict) Type() protoreflect.EnumType {
+	return &file_qbound_v1_report_proto_enumTypes[0]
+}
+
+func (x Verdict) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Verdict.Descriptor instead.
+func (Verdict) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{0}
+}
+
+// NoteKind is the subject of a Note.
+type NoteKind int32
+
+const (
+	// Not used.
+	NoteKind_NOTE_KIND_UNSPECIFIED NoteKind = 0
+	// Independence does not hold.
+	NoteKind_NOTE_KIND_ORDER_MATTERS NoteKind = 1
+	// A slot lasts longer than the buffer takes to drain, so bursts that could
+	// fill it are invisible. The figures may look better than the truth.
+	NoteKind_NOTE_KIND_COARSE_SLOTS NoteKind = 2
+	// The samples look like what the link sent, not what it was offered, and so
+	// show no backlog even if it dropped. The figures may look better than the
+	// truth.
+	NoteKind_NOTE_KIND_CARRIED_LOAD NoteKind = 3
+	// No buffer would meet the objective at this capacity.
+	NoteKind_NOTE_KIND_NO_BUFFER_HELPS NoteKind = 4
+	// Some periods have no known slot, and the answer does not cover them.
+	NoteKind_NOTE_KIND_UNKNOWN_PERIODS NoteKind = 5
+)
+
+// Enum value maps for NoteKind.
+var (
+	NoteKind_name = map[int32]string{
+		0: "NOTE_KIND_UNSPECIFIED",
+		1: "NOTE_KIND_ORDER_MATTERS",
+		2: "NOTE_KIND_COARSE_SLOTS",
+		3: "NOTE_KIND_CARRIED_LOAD",
+		4: "NOTE_KIND_NO_BUFFER_HELPS",
+		5: "NOTE_KIND_UNKNOWN_PERIODS",
+	}
+	NoteKind_value = map[string]int32{
+		"NOTE_KIND_UNSPECIFIED":     0,
+		"NOTE_KIND_ORDER_MATTERS":   1,
+		"NOTE_KIND_COARSE_SLOTS":    2,
+		"NOTE_KIND_CARRIED_LOAD":    3,
+		"NOTE_KIND_NO_BUFFER_HELPS": 4,
+		"NOTE_KIND_UNKNOWN_PERIODS": 5,
+	}
+)
+
+func (x NoteKind) Enum() *NoteKind {
+	p := new(NoteKind)
+	*p = x
+	return p
+}
+
+func (x NoteKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (NoteKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_report_proto_enumTypes[1].Descriptor()
+}
+
+func (NoteKind) Type() protoreflect.EnumType {
+	return &file_qbound_v1_report_proto_enumTypes[1]
+}
+
+func (x NoteKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use NoteKind.Descriptor instead.
+func (NoteKind) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{1}
+}
 
 // PeriodReport is what is known about one period of a link.
 type PeriodReport struct {
@@ -46,7 +172,25 @@ type PeriodReport struct {
 	Observed *Observed `protobuf:"bytes,9,opt,name=observed,proto3" json:"observed,omitempty"`
 	// Bounds if each slot draws afresh from the period's histogram. Unset if
 	// that model was not asked for.
-	Independent   *ModelReport `protobuf:"bytes,10,opt,name=independent,proto3" json:"independent,omitempty"`
+	Independent *ModelReport `protobuf:"bytes,10,opt,name=independent,proto3" json:"independent,omitempty"`
+	// Bounds if runs of consecutive slots are drawn afresh. Its queue figures are
+	// taken where runs end; its loss and throughput cover every slot. Unset if
+	// that model was not asked for.
+	Correlated *ModelReport `protobuf:"bytes,11,opt,name=correlated,proto3" json:"correlated,omitempty"`
+	// False if the order of the samples matters to this queue: shuffled, they
+	// give it clearly another backlog or loss. A note then says how.
+	IndependenceHolds bool `protobuf:"varint,12,opt,name=independence_holds,json=independenceHolds,proto3" json:"independence_holds,omitempty"`
+	// The model to act on: the independent one if independence holds, and
+	// otherwise the correlated one. If only one was asked for, it leads.
+	LeadingModel Model `protobuf:"varint,13,opt,name=leading_model,json=leadingModel,proto3,enum=qbound.v1.Model" json:"leading_model,omitempty"`
+	// Whether the period met its objective. Zero if there is none.
+	Verdict Verdict `protobuf:"varint,14,opt,name=verdict,proto3,enum=qbound.v1.Verdict" json:"verdict,omitempty"`
+	// The largest factor, to 1%, by which every sample could be multiplied with
+	// the verdict met. Below 1 if it is not met now, and infinite if no traffic
+	// came. Unset without Detail.headroom.
+	Headroom *wrapperspb.DoubleValue `protobuf:"bytes,15,opt,name=headroom,proto3" json:"headroom,omitempty"`
+	// What a reader must know before trusting the figures. Empty if nothing.
+	Notes         []*Note `protobuf:"bytes,16,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -151,6 +295,103 @@ func (x *PeriodReport) GetIndependent() *ModelReport {
 	return nil
 }
 
+func (x *PeriodReport) GetCorrelated() *ModelReport {
+	if x != nil {
+		return x.Correlated
+	}
+	return nil
+}
+
+func (x *PeriodReport) GetIndependenceHolds() bool {
+	if x != nil {
+		return x.IndependenceHolds
+	}
+	return false
+}
+
+func (x *PeriodReport) GetLeadingModel() Model {
+	if x != nil {
+		return x.LeadingModel
+	}
+	return Model_MODEL_UNSPECIFIED
+}
+
+func (x *PeriodReport) GetVerdict() Verdict {
+	if x != nil {
+		return x.Verdict
+	}
+	return Verdict_VERDICT_UNSPECIFIED
+}
+
+func (x *PeriodReport) GetHeadroom() *wrapperspb.DoubleValue {
+	if x != nil {
+		return x.Headroom
+	}
+	return nil
+}
+
+func (x *PeriodReport) GetNotes() []*Note {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
+// Note is a caution that applies to an answer.
+type Note struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it is about. Show the text of a kind that you do not know.
+	Kind NoteKind `protobuf:"varint,1,opt,name=kind,proto3,enum=qbound.v1.NoteKind" json:"kind,omitempty"`
+	// One plain sentence or two, for people. The wording may change.
+	Text          string `protobuf:"bytes,2,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Note) Reset() {
+	*x = Note{}
+	mi := &file_qbound_v1_report_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Note) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Note) ProtoMessage() {}
+
+func (x *Note) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_report_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Note.ProtoReflect.Descriptor instead.
+func (*Note) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Note) GetKind() NoteKind {
+	if x != nil {
+		return x.Kind
+	}
+	return NoteKind_NOTE_KIND_UNSPECIFIED
+}
+
+func (x *Note) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 // Observed is the queue run on a period's known slots, in order, from where
 // the last period left it. Queue figures are over the state after each slot.
 type Observed struct {
@@ -171,13 +412,16 @@ type Observed struct {
 	ThroughputBitsPerSecond float64 `protobuf:"fixed64,7,opt,name=throughput_bits_per_second,json=throughputBitsPerSecond,proto3" json:"throughput_bits_per_second,omitempty"`
 	// The time to send the longest queue, in seconds.
 	MaxWaitSeconds float64 `protobuf:"fixed64,8,opt,name=max_wait_seconds,json=maxWaitSeconds,proto3" json:"max_wait_seconds,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Up to five bursts, worst first: by lost bits, and then by peak queue. Empty
+	// if nothing ever waited or was lost.
+	Bursts        []*Burst `protobuf:"bytes,9,rep,name=bursts,proto3" json:"bursts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Observed) Reset() {
 	*x = Observed{}
-	mi := &file_qbound_v1_report_proto_msgTypes[1]
+	mi := &file_qbound_v1_report_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -189,7 +433,7 @@ func (x *Observed) String() string {
 func (*Observed) ProtoMessage() {}
 
 func (x *Observed) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[1]
+	mi := &file_qbound_v1_report_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -202,7 +446,7 @@ func (x *Observed) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observed.ProtoReflect.Descriptor instead.
 func (*Observed) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{1}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Observed) GetLossRatio() float64 {
@@ -261,6 +505,87 @@ func (x *Observed) GetMaxWaitSeconds() float64 {
 	return 0
 }
 
+func (x *Observed) GetBursts() []*Burst {
+	if x != nil {
+		return x.Bursts
+	}
+	return nil
+}
+
+// Burst is a stretch of the replay in which every slot left a backlog or lost
+// traffic. It is cut at the ends of its period.
+type Burst struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The index of its first slot, from the link's slot 0.
+	FirstSlot uint64 `protobuf:"varint,1,opt,name=first_slot,json=firstSlot,proto3" json:"first_slot,omitempty"`
+	// Its length in slots.
+	Slots uint32 `protobuf:"varint,2,opt,name=slots,proto3" json:"slots,omitempty"`
+	// Its longest queue, in bits.
+	PeakQueueBits float64 `protobuf:"fixed64,3,opt,name=peak_queue_bits,json=peakQueueBits,proto3" json:"peak_queue_bits,omitempty"`
+	// What it lost, in bits.
+	LostBits      float64 `protobuf:"fixed64,4,opt,name=lost_bits,json=lostBits,proto3" json:"lost_bits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Burst) Reset() {
+	*x = Burst{}
+	mi := &file_qbound_v1_report_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Burst) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Burst) ProtoMessage() {}
+
+func (x *Burst) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_report_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Burst.ProtoReflect.Descriptor instead.
+func (*Burst) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Burst) GetFirstSlot() uint64 {
+	if x != nil {
+		return x.FirstSlot
+	}
+	return 0
+}
+
+func (x *Burst) GetSlots() uint32 {
+	if x != nil {
+		return x.Slots
+	}
+	return 0
+}
+
+func (x *Burst) GetPeakQueueBits() float64 {
+	if x != nil {
+		return x.PeakQueueBits
+	}
+	return 0
+}
+
+func (x *Burst) GetLostBits() float64 {
+	if x != nil {
+		return x.LostBits
+	}
+	return 0
+}
+
 // ModelReport holds one model's bounds for a period. They are guarantees about
 // the model, and no forecast of other traffic.
 type ModelReport struct {
@@ -268,8 +593,9 @@ type ModelReport struct {
 	// True if gmin and gmax came within 1e-9 of each other, so that the period
 	// ends in its steady state however it began.
 	Coupled bool `protobuf:"varint,1,opt,name=coupled,proto3" json:"coupled,omitempty"`
-	// The first slot after which they had, counting from 1. Zero if they did
-	// not, or if the direct method proved coupling without stepping.
+	// The first slot after which they had, counting from 1; in the correlated
+	// model, the end of that run. Zero if they did not, or if the direct method
+	// proved coupling without stepping.
 	CouplingSlot uint32 `protobuf:"varint,2,opt,name=coupling_slot,json=couplingSlot,proto3" json:"coupling_slot,omitempty"`
 	// The grid that the brackets come from.
 	Grid *Grid `protobuf:"bytes,3,opt,name=grid,proto3" json:"grid,omitempty"`
@@ -285,17 +611,19 @@ type ModelReport struct {
 	// The queue at the end, in bits, had the period begun full.
 	Gmax *DistributionBracket `protobuf:"bytes,8,opt,name=gmax,proto3" json:"gmax,omitempty"`
 	// The bits sent in a slot of the period, chosen at random. Unset without
-	// Detail.flow_distributions, as is losses.
+	// Detail.flow_distributions and in the correlated model, as is losses.
 	Departures *DistributionBracket `protobuf:"bytes,9,opt,name=departures,proto3" json:"departures,omitempty"`
 	// The bits lost in such a slot.
-	Losses        *DistributionBracket `protobuf:"bytes,10,opt,name=losses,proto3" json:"losses,omitempty"`
+	Losses *DistributionBracket `protobuf:"bytes,10,opt,name=losses,proto3" json:"losses,omitempty"`
+	// The slots that one step draws together: 1 in the independent model.
+	RunSlots      uint32 `protobuf:"varint,11,opt,name=run_slots,json=runSlots,proto3" json:"run_slots,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ModelReport) Reset() {
 	*x = ModelReport{}
-	mi := &file_qbound_v1_report_proto_msgTypes[2]
+	mi := &file_qbound_v1_report_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -307,7 +635,7 @@ func (x *ModelReport) String() string {
 func (*ModelReport) ProtoMessage() {}
 
 func (x *ModelReport) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[2]
+	mi := &file_qbound_v1_report_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -320,7 +648,7 @@ func (x *ModelReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelReport.ProtoReflect.Descriptor instead.
 func (*ModelReport) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{2}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ModelReport) GetCoupled() bool {
@@ -393,6 +721,13 @@ func (x *ModelReport) GetLosses() *DistributionBracket {
 	return nil
 }
 
+func (x *ModelReport) GetRunSlots() uint32 {
+	if x != nil {
+		return x.RunSlots
+	}
+	return 0
+}
+
 // Grid is the set of queue levels that the solver worked on.
 type Grid struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -410,7 +745,7 @@ type Grid struct {
 
 func (x *Grid) Reset() {
 	*x = Grid{}
-	mi := &file_qbound_v1_report_proto_msgTypes[3]
+	mi := &file_qbound_v1_report_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -422,7 +757,7 @@ func (x *Grid) String() string {
 func (*Grid) ProtoMessage() {}
 
 func (x *Grid) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[3]
+	mi := &file_qbound_v1_report_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -435,7 +770,7 @@ func (x *Grid) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grid.ProtoReflect.Descriptor instead.
 func (*Grid) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{3}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Grid) GetUnit() float64 {
@@ -481,7 +816,7 @@ type Measures struct {
 
 func (x *Measures) Reset() {
 	*x = Measures{}
-	mi := &file_qbound_v1_report_proto_msgTypes[4]
+	mi := &file_qbound_v1_report_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -493,7 +828,7 @@ func (x *Measures) String() string {
 func (*Measures) ProtoMessage() {}
 
 func (x *Measures) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[4]
+	mi := &file_qbound_v1_report_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -506,7 +841,7 @@ func (x *Measures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Measures.ProtoReflect.Descriptor instead.
 func (*Measures) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{4}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Measures) GetFullProbability() *Bracket {
@@ -567,7 +902,7 @@ type Quantile struct {
 
 func (x *Quantile) Reset() {
 	*x = Quantile{}
-	mi := &file_qbound_v1_report_proto_msgTypes[5]
+	mi := &file_qbound_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -579,7 +914,7 @@ func (x *Quantile) String() string {
 func (*Quantile) ProtoMessage() {}
 
 func (x *Quantile) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[5]
+	mi := &file_qbound_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -592,7 +927,7 @@ func (x *Quantile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quantile.ProtoReflect.Descriptor instead.
 func (*Quantile) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{5}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Quantile) GetQuantile() float64 {
@@ -616,11 +951,106 @@ func (x *Quantile) GetWaitSeconds() *Bracket {
 	return nil
 }
 
+// Envelope is one bound over all of a trace's periods, in the independent
+// model. It is the steady state under traffic that is, at every level, as heavy
+// as the heaviest period. From an empty start, no slot of any period exceeds
+// it. It has upper bounds only: each bracket's lower end is zero.
+type Envelope struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The periods that it covers. Those with no known slot are left out.
+	Periods uint32 `protobuf:"varint,1,opt,name=periods,proto3" json:"periods,omitempty"`
+	// The load of that heaviest traffic, which is at least every period's.
+	Load float64 `protobuf:"fixed64,2,opt,name=load,proto3" json:"load,omitempty"`
+	// Bounds on any one slot. The loss ratio is over the whole trace's traffic.
+	Bound *Measures `protobuf:"bytes,3,opt,name=bound,proto3" json:"bound,omitempty"`
+	// The queue after any slot, in bits. Unset without
+	// Detail.queue_distributions.
+	Queue *DistributionBracket `protobuf:"bytes,4,opt,name=queue,proto3" json:"queue,omitempty"`
+	// The grid that the bounds come from.
+	Grid *Grid `protobuf:"bytes,5,opt,name=grid,proto3" json:"grid,omitempty"`
+	// What a reader must know before trusting them. Empty if nothing.
+	Notes         []*Note `protobuf:"bytes,6,rep,name=notes,proto3" json:"notes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Envelope) Reset() {
+	*x = Envelope{}
+	mi := &file_qbound_v1_report_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Envelope) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Envelope) ProtoMessage() {}
+
+func (x *Envelope) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_report_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
+func (*Envelope) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Envelope) GetPeriods() uint32 {
+	if x != nil {
+		return x.Periods
+	}
+	return 0
+}
+
+func (x *Envelope) GetLoad() float64 {
+	if x != nil {
+		return x.Load
+	}
+	return 0
+}
+
+func (x *Envelope) GetBound() *Measures {
+	if x != nil {
+		return x.Bound
+	}
+	return nil
+}
+
+func (x *Envelope) GetQueue() *DistributionBracket {
+	if x != nil {
+		return x.Queue
+	}
+	return nil
+}
+
+func (x *Envelope) GetGrid() *Grid {
+	if x != nil {
+		return x.Grid
+	}
+	return nil
+}
+
+func (x *Envelope) GetNotes() []*Note {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
 var File_qbound_v1_report_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_report_proto_rawDesc = "" +
 	"\n" +
-	"\x16qbound/v1/report.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x18qbound/v1/settings.proto\"\xe9\x02\n" +
+	"\x16qbound/v1/report.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x1cqbound/v1/distribution.proto\x1a\x18qbound/v1/settings.proto\"\x96\x05\n" +
 	"\fPeriodReport\x12\x16\n" +
 	"\x06period\x18\x01 \x01(\rR\x06period\x12\x1d\n" +
 	"\n" +
@@ -633,7 +1063,18 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\bsettings\x18\b \x01(\v2\x13.qbound.v1.SettingsR\bsettings\x12/\n" +
 	"\bobserved\x18\t \x01(\v2\x13.qbound.v1.ObservedR\bobserved\x128\n" +
 	"\vindependent\x18\n" +
-	" \x01(\v2\x16.qbound.v1.ModelReportR\vindependent\"\xc0\x02\n" +
+	" \x01(\v2\x16.qbound.v1.ModelReportR\vindependent\x126\n" +
+	"\n" +
+	"correlated\x18\v \x01(\v2\x16.qbound.v1.ModelReportR\n" +
+	"correlated\x12-\n" +
+	"\x12independence_holds\x18\f \x01(\bR\x11independenceHolds\x125\n" +
+	"\rleading_model\x18\r \x01(\x0e2\x10.qbound.v1.ModelR\fleadingModel\x12,\n" +
+	"\averdict\x18\x0e \x01(\x0e2\x12.qbound.v1.VerdictR\averdict\x128\n" +
+	"\bheadroom\x18\x0f \x01(\v2\x1c.google.protobuf.DoubleValueR\bheadroom\x12%\n" +
+	"\x05notes\x18\x10 \x03(\v2\x0f.qbound.v1.NoteR\x05notes\"C\n" +
+	"\x04Note\x12'\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x13.qbound.v1.NoteKindR\x04kind\x12\x12\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"\xea\x02\n" +
 	"\bObserved\x12\x1d\n" +
 	"\n" +
 	"loss_ratio\x18\x01 \x01(\x01R\tlossRatio\x12\x1b\n" +
@@ -644,7 +1085,14 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\n" +
 	"full_share\x18\x06 \x01(\x01R\tfullShare\x12;\n" +
 	"\x1athroughput_bits_per_second\x18\a \x01(\x01R\x17throughputBitsPerSecond\x12(\n" +
-	"\x10max_wait_seconds\x18\b \x01(\x01R\x0emaxWaitSeconds\"\xdb\x03\n" +
+	"\x10max_wait_seconds\x18\b \x01(\x01R\x0emaxWaitSeconds\x12(\n" +
+	"\x06bursts\x18\t \x03(\v2\x10.qbound.v1.BurstR\x06bursts\"\x81\x01\n" +
+	"\x05Burst\x12\x1d\n" +
+	"\n" +
+	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x12\x14\n" +
+	"\x05slots\x18\x02 \x01(\rR\x05slots\x12&\n" +
+	"\x0fpeak_queue_bits\x18\x03 \x01(\x01R\rpeakQueueBits\x12\x1b\n" +
+	"\tlost_bits\x18\x04 \x01(\x01R\blostBits\"\xf8\x03\n" +
 	"\vModelReport\x12\x18\n" +
 	"\acoupled\x18\x01 \x01(\bR\acoupled\x12#\n" +
 	"\rcoupling_slot\x18\x02 \x01(\rR\fcouplingSlot\x12#\n" +
@@ -658,7 +1106,8 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"departures\x18\t \x01(\v2\x1e.qbound.v1.DistributionBracketR\n" +
 	"departures\x126\n" +
 	"\x06losses\x18\n" +
-	" \x01(\v2\x1e.qbound.v1.DistributionBracketR\x06losses\"J\n" +
+	" \x01(\v2\x1e.qbound.v1.DistributionBracketR\x06losses\x12\x1b\n" +
+	"\trun_slots\x18\v \x01(\rR\brunSlots\"J\n" +
 	"\x04Grid\x12\x12\n" +
 	"\x04unit\x18\x01 \x01(\x01R\x04unit\x12\x14\n" +
 	"\x05cells\x18\x02 \x01(\rR\x05cells\x12\x18\n" +
@@ -675,7 +1124,26 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\bquantile\x18\x01 \x01(\x01R\bquantile\x121\n" +
 	"\n" +
 	"queue_bits\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\tqueueBits\x125\n" +
-	"\fwait_seconds\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\vwaitSecondsB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\fwait_seconds\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\vwaitSeconds\"\xe5\x01\n" +
+	"\bEnvelope\x12\x18\n" +
+	"\aperiods\x18\x01 \x01(\rR\aperiods\x12\x12\n" +
+	"\x04load\x18\x02 \x01(\x01R\x04load\x12)\n" +
+	"\x05bound\x18\x03 \x01(\v2\x13.qbound.v1.MeasuresR\x05bound\x124\n" +
+	"\x05queue\x18\x04 \x01(\v2\x1e.qbound.v1.DistributionBracketR\x05queue\x12#\n" +
+	"\x04grid\x18\x05 \x01(\v2\x0f.qbound.v1.GridR\x04grid\x12%\n" +
+	"\x05notes\x18\x06 \x03(\v2\x0f.qbound.v1.NoteR\x05notes*`\n" +
+	"\aVerdict\x12\x17\n" +
+	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x0f\n" +
+	"\vVERDICT_MET\x10\x01\x12\x14\n" +
+	"\x10VERDICT_VIOLATED\x10\x02\x12\x15\n" +
+	"\x11VERDICT_UNDECIDED\x10\x03*\xb8\x01\n" +
+	"\bNoteKind\x12\x19\n" +
+	"\x15NOTE_KIND_UNSPECIFIED\x10\x00\x12\x1b\n" +
+	"\x17NOTE_KIND_ORDER_MATTERS\x10\x01\x12\x1a\n" +
+	"\x16NOTE_KIND_COARSE_SLOTS\x10\x02\x12\x1a\n" +
+	"\x16NOTE_KIND_CARRIED_LOAD\x10\x03\x12\x1d\n" +
+	"\x19NOTE_KIND_NO_BUFFER_HELPS\x10\x04\x12\x1d\n" +
+	"\x19NOTE_KIND_UNKNOWN_PERIODS\x10\x05B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_report_proto_rawDescOnce sync.Once
@@ -689,43 +1157,62 @@ func file_qbound_v1_report_proto_rawDescGZIP() []byte {
 	return file_qbound_v1_report_proto_rawDescData
 }
 
-var file_qbound_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_qbound_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_qbound_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_qbound_v1_report_proto_goTypes = []any{
-	(*PeriodReport)(nil),        // 0: qbound.v1.PeriodReport
-	(*Observed)(nil),            // 1: qbound.v1.Observed
-	(*ModelReport)(nil),         // 2: qbound.v1.ModelReport
-	(*Grid)(nil),                // 3: qbound.v1.Grid
-	(*Measures)(nil),            // 4: qbound.v1.Measures
-	(*Quantile)(nil),            // 5: qbound.v1.Quantile
-	(*Settings)(nil),            // 6: qbound.v1.Settings
-	(*DistributionBracket)(nil), // 7: qbound.v1.DistributionBracket
-	(*Bracket)(nil),             // 8: qbound.v1.Bracket
+	(Verdict)(0),                   // 0: qbound.v1.Verdict
+	(NoteKind)(0),                  // 1: qbound.v1.NoteKind
+	(*PeriodReport)(nil),           // 2: qbound.v1.PeriodReport
+	(*Note)(nil),                   // 3: qbound.v1.Note
+	(*Observed)(nil),               // 4: qbound.v1.Observed
+	(*Burst)(nil),                  // 5: qbound.v1.Burst
+	(*ModelReport)(nil),            // 6: qbound.v1.ModelReport
+	(*Grid)(nil),                   // 7: qbound.v1.Grid
+	(*Measures)(nil),               // 8: qbound.v1.Measures
+	(*Quantile)(nil),               // 9: qbound.v1.Quantile
+	(*Envelope)(nil),               // 10: qbound.v1.Envelope
+	(*Settings)(nil),               // 11: qbound.v1.Settings
+	(Model)(0),                     // 12: qbound.v1.Model
+	(*wrapperspb.DoubleValue)(nil), // 13: google.protobuf.DoubleValue
+	(*DistributionBracket)(nil),    // 14: qbound.v1.DistributionBracket
+	(*Bracket)(nil),                // 15: qbound.v1.Bracket
 }
 var file_qbound_v1_report_proto_depIdxs = []int32{
-	6,  // 0: qbound.v1.PeriodReport.settings:type_name -> qbound.v1.Settings
-	1,  // 1: qbound.v1.PeriodReport.observed:type_name -> qbound.v1.Observed
-	2,  // 2: qbound.v1.PeriodReport.independent:type_name -> qbound.v1.ModelReport
-	3,  // 3: qbound.v1.ModelReport.grid:type_name -> qbound.v1.Grid
-	4,  // 4: qbound.v1.ModelReport.end:type_name -> qbound.v1.Measures
-	4,  // 5: qbound.v1.ModelReport.average:type_name -> qbound.v1.Measures
-	7,  // 6: qbound.v1.ModelReport.gmin:type_name -> qbound.v1.DistributionBracket
-	7,  // 7: qbound.v1.ModelReport.gcur:type_name -> qbound.v1.DistributionBracket
-	7,  // 8: qbound.v1.ModelReport.gmax:type_name -> qbound.v1.DistributionBracket
-	7,  // 9: qbound.v1.ModelReport.departures:type_name -> qbound.v1.DistributionBracket
-	7,  // 10: qbound.v1.ModelReport.losses:type_name -> qbound.v1.DistributionBracket
-	8,  // 11: qbound.v1.Measures.full_probability:type_name -> qbound.v1.Bracket
-	8,  // 12: qbound.v1.Measures.mean_queue_bits:type_name -> qbound.v1.Bracket
-	8,  // 13: qbound.v1.Measures.loss_ratio:type_name -> qbound.v1.Bracket
-	8,  // 14: qbound.v1.Measures.throughput_bits_per_second:type_name -> qbound.v1.Bracket
-	8,  // 15: qbound.v1.Measures.mean_wait_seconds:type_name -> qbound.v1.Bracket
-	5,  // 16: qbound.v1.Measures.quantiles:type_name -> qbound.v1.Quantile
-	8,  // 17: qbound.v1.Quantile.queue_bits:type_name -> qbound.v1.Bracket
-	8,  // 18: qbound.v1.Quantile.wait_seconds:type_name -> qbound.v1.Bracket
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	11, // 0: qbound.v1.PeriodReport.settings:type_name -> qbound.v1.Settings
+	4,  // 1: qbound.v1.PeriodReport.observed:type_name -> qbound.v1.Observed
+	6,  // 2: qbound.v1.PeriodReport.independent:type_name -> qbound.v1.ModelReport
+	6,  // 3: qbound.v1.PeriodReport.correlated:type_name -> qbound.v1.ModelReport
+	12, // 4: qbound.v1.PeriodReport.leading_model:type_name -> qbound.v1.Model
+	0,  // 5: qbound.v1.PeriodReport.verdict:type_name -> qbound.v1.Verdict
+	13, // 6: qbound.v1.PeriodReport.headroom:type_name -> google.protobuf.DoubleValue
+	3,  // 7: qbound.v1.PeriodReport.notes:type_name -> qbound.v1.Note
+	1,  // 8: qbound.v1.Note.kind:type_name -> qbound.v1.NoteKind
+	5,  // 9: qbound.v1.Observed.bursts:type_name -> qbound.v1.Burst
+	7,  // 10: qbound.v1.ModelReport.grid:type_name -> qbound.v1.Grid
+	8,  // 11: qbound.v1.ModelReport.end:type_name -> qbound.v1.Measures
+	8,  // 12: qbound.v1.ModelReport.average:type_name -> qbound.v1.Measures
+	14, // 13: qbound.v1.ModelReport.gmin:type_name -> qbound.v1.DistributionBracket
+	14, // 14: qbound.v1.ModelReport.gcur:type_name -> qbound.v1.DistributionBracket
+	14, // 15: qbound.v1.ModelReport.gmax:type_name -> qbound.v1.DistributionBracket
+	14, // 16: qbound.v1.ModelReport.departures:type_name -> qbound.v1.DistributionBracket
+	14, // 17: qbound.v1.ModelReport.losses:type_name -> qbound.v1.DistributionBracket
+	15, // 18: qbound.v1.Measures.full_probability:type_name -> qbound.v1.Bracket
+	15, // 19: qbound.v1.Measures.mean_queue_bits:type_name -> qbound.v1.Bracket
+	15, // 20: qbound.v1.Measures.loss_ratio:type_name -> qbound.v1.Bracket
+	15, // 21: qbound.v1.Measures.throughput_bits_per_second:type_name -> qbound.v1.Bracket
+	15, // 22: qbound.v1.Measures.mean_wait_seconds:type_name -> qbound.v1.Bracket
+	9,  // 23: qbound.v1.Measures.quantiles:type_name -> qbound.v1.Quantile
+	15, // 24: qbound.v1.Quantile.queue_bits:type_name -> qbound.v1.Bracket
+	15, // 25: qbound.v1.Quantile.wait_seconds:type_name -> qbound.v1.Bracket
+	8,  // 26: qbound.v1.Envelope.bound:type_name -> qbound.v1.Measures
+	14, // 27: qbound.v1.Envelope.queue:type_name -> qbound.v1.DistributionBracket
+	7,  // 28: qbound.v1.Envelope.grid:type_name -> qbound.v1.Grid
+	3,  // 29: qbound.v1.Envelope.notes:type_name -> qbound.v1.Note
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_report_proto_init() }
@@ -740,13 +1227,14 @@ func file_qbound_v1_report_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_report_proto_rawDesc), len(file_qbound_v1_report_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   6,
+			NumEnums:      2,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_qbound_v1_report_proto_goTypes,
 		DependencyIndexes: file_qbound_v1_report_proto_depIdxs,
+		EnumInfos:         file_qbound_v1_report_proto_enumTypes,
 		MessageInfos:      file_qbound_v1_report_proto_msgTypes,
 	}.Build()
 	File_qbound_v1_report_proto = out.File

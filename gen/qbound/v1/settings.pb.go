@@ -26,10 +26,12 @@ const (
 type Model int32
 
 const (
-	// Not a model; refused.
+	// No model. It is refused in a request.
 	Model_MODEL_UNSPECIFIED Model = 0
 	// Each slot draws afresh from the period's histogram.
 	Model_MODEL_INDEPENDENT Model = 1
+	// Runs of consecutive slots are drawn afresh, so bursts survive.
+	Model_MODEL_CORRELATED Model = 2
 )
 
 // Enum value maps for Model.
@@ -37,10 +39,12 @@ var (
 	Model_name = map[int32]string{
 		0: "MODEL_UNSPECIFIED",
 		1: "MODEL_INDEPENDENT",
+		2: "MODEL_CORRELATED",
 	}
 	Model_value = map[string]int32{
 		"MODEL_UNSPECIFIED": 0,
 		"MODEL_INDEPENDENT": 1,
+		"MODEL_CORRELATED":  2,
 	}
 )
 
@@ -142,7 +146,12 @@ type Settings struct {
 	// How to solve them. Unset means the defaults.
 	Solver *SolverOptions `protobuf:"bytes,6,opt,name=solver,proto3" json:"solver,omitempty"`
 	// What to report beyond the brackets. Unset means the defaults.
-	Detail        *Detail `protobuf:"bytes,7,opt,name=detail,proto3" json:"detail,omitempty"`
+	Detail *Detail `protobuf:"bytes,7,opt,name=detail,proto3" json:"detail,omitempty"`
+	// The length of the correlated model's runs: a whole number of slots. Zero
+	// means a sixteenth of each period.
+	RunLength *durationpb.Duration `protobuf:"bytes,8,opt,name=run_length,json=runLength,proto3" json:"run_length,omitempty"`
+	// What each period should meet. Unset means no verdicts.
+	Objective     *Objective `protobuf:"bytes,9,opt,name=objective,proto3" json:"objective,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -226,6 +235,85 @@ func (x *Settings) GetDetail() *Detail {
 	return nil
 }
 
+func (x *Settings) GetRunLength() *durationpb.Duration {
+	if x != nil {
+		return x.RunLength
+	}
+	return nil
+}
+
+func (x *Settings) GetObjective() *Objective {
+	if x != nil {
+		return x.Objective
+	}
+	return nil
+}
+
+// Objective is a limit on loss, on delay, or on both.
+type Objective struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The largest loss ratio, up to 1. Zero means no limit.
+	MaxLossRatio float64 `protobuf:"fixed64,1,opt,name=max_loss_ratio,json=maxLossRatio,proto3" json:"max_loss_ratio,omitempty"`
+	// The longest wait behind the backlog, at delay_quantile. Zero means no limit.
+	MaxDelay *durationpb.Duration `protobuf:"bytes,2,opt,name=max_delay,json=maxDelay,proto3" json:"max_delay,omitempty"`
+	// The share of slots that must end within max_delay, above 0 and below 1.
+	// Zero means 0.99.
+	DelayQuantile float64 `protobuf:"fixed64,3,opt,name=delay_quantile,json=delayQuantile,proto3" json:"delay_quantile,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Objective) Reset() {
+	*x = Objective{}
+	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Objective) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Objective) ProtoMessage() {}
+
+func (x *Objective) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Objective.ProtoReflect.Descriptor instead.
+func (*Objective) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Objective) GetMaxLossRatio() float64 {
+	if x != nil {
+		return x.MaxLossRatio
+	}
+	return 0
+}
+
+func (x *Objective) GetMaxDelay() *durationpb.Duration {
+	if x != nil {
+		return x.MaxDelay
+	}
+	return nil
+}
+
+func (x *Objective) GetDelayQuantile() float64 {
+	if x != nil {
+		return x.DelayQuantile
+	}
+	return 0
+}
+
 // SolverOptions trades time for narrower brackets. Every choice gives brackets
 // that hold.
 type SolverOptions struct {
@@ -238,8 +326,8 @@ type SolverOptions struct {
 	Unit float64 `protobuf:"fixed64,2,opt,name=unit,proto3" json:"unit,omitempty"`
 	// The most cells that refining may reach. Zero means 65,536.
 	MaxCells uint32 `protobuf:"varint,3,opt,name=max_cells,json=maxCells,proto3" json:"max_cells,omitempty"`
-	// Replaces the arrivals by the best lower and upper histograms on this many
-	// values. Zero keeps every value.
+	// Replaces the independent model's arrivals by the best lower and upper
+	// histograms on this many values. Zero keeps every value.
 	Bins          uint32 `protobuf:"varint,4,opt,name=bins,proto3" json:"bins,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -247,7 +335,7 @@ type SolverOptions struct {
 
 func (x *SolverOptions) Reset() {
 	*x = SolverOptions{}
-	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	mi := &file_qbound_v1_settings_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -259,7 +347,7 @@ func (x *SolverOptions) String() string {
 func (*SolverOptions) ProtoMessage() {}
 
 func (x *SolverOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	mi := &file_qbound_v1_settings_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -272,7 +360,7 @@ func (x *SolverOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SolverOptions.ProtoReflect.Descriptor instead.
 func (*SolverOptions) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{1}
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *SolverOptions) GetMethod() Method {
@@ -311,20 +399,23 @@ type Detail struct {
 	Quantiles []float64 `protobuf:"fixed64,1,rep,packed,name=quantiles,proto3" json:"quantiles,omitempty"`
 	// Adds the queue's distributions. False leaves them out.
 	QueueDistributions bool `protobuf:"varint,2,opt,name=queue_distributions,json=queueDistributions,proto3" json:"queue_distributions,omitempty"`
-	// Adds the distributions of a slot's departures and losses. False leaves
-	// them out.
+	// Adds the distributions of a slot's departures and losses, in the
+	// independent model. False leaves them out.
 	FlowDistributions bool `protobuf:"varint,3,opt,name=flow_distributions,json=flowDistributions,proto3" json:"flow_distributions,omitempty"`
 	// The most values in a distribution; one with more is thinned the safe way.
 	// Zero means 256. Above 10,000, a message may pass gRPC's default limit of
 	// 4 MiB.
-	Points        uint32 `protobuf:"varint,4,opt,name=points,proto3" json:"points,omitempty"`
+	Points uint32 `protobuf:"varint,4,opt,name=points,proto3" json:"points,omitempty"`
+	// Adds each period's headroom, which needs an objective and takes about ten
+	// more solves. False leaves it out. Solve ignores it.
+	Headroom      bool `protobuf:"varint,5,opt,name=headroom,proto3" json:"headroom,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Detail) Reset() {
 	*x = Detail{}
-	mi := &file_qbound_v1_settings_proto_msgTypes[2]
+	mi := &file_qbound_v1_settings_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -336,7 +427,7 @@ func (x *Detail) String() string {
 func (*Detail) ProtoMessage() {}
 
 func (x *Detail) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_settings_proto_msgTypes[2]
+	mi := &file_qbound_v1_settings_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -349,7 +440,7 @@ func (x *Detail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detail.ProtoReflect.Descriptor instead.
 func (*Detail) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{2}
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Detail) GetQuantiles() []float64 {
@@ -380,11 +471,18 @@ func (x *Detail) GetPoints() uint32 {
 	return 0
 }
 
+func (x *Detail) GetHeadroom() bool {
+	if x != nil {
+		return x.Headroom
+	}
+	return false
+}
+
 var File_qbound_v1_settings_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\n" +
-	"\x18qbound/v1/settings.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\"\xcd\x02\n" +
+	"\x18qbound/v1/settings.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\"\xbb\x03\n" +
 	"\bSettings\x12-\n" +
 	"\x04slot\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04slot\x127\n" +
 	"\x18capacity_bits_per_second\x18\x02 \x01(\x01R\x15capacityBitsPerSecond\x12\x1f\n" +
@@ -393,20 +491,29 @@ const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\x06period\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x06period\x12(\n" +
 	"\x06models\x18\x05 \x03(\x0e2\x10.qbound.v1.ModelR\x06models\x120\n" +
 	"\x06solver\x18\x06 \x01(\v2\x18.qbound.v1.SolverOptionsR\x06solver\x12)\n" +
-	"\x06detail\x18\a \x01(\v2\x11.qbound.v1.DetailR\x06detail\"\x7f\n" +
+	"\x06detail\x18\a \x01(\v2\x11.qbound.v1.DetailR\x06detail\x128\n" +
+	"\n" +
+	"run_length\x18\b \x01(\v2\x19.google.protobuf.DurationR\trunLength\x122\n" +
+	"\tobjective\x18\t \x01(\v2\x14.qbound.v1.ObjectiveR\tobjective\"\x90\x01\n" +
+	"\tObjective\x12$\n" +
+	"\x0emax_loss_ratio\x18\x01 \x01(\x01R\fmaxLossRatio\x126\n" +
+	"\tmax_delay\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bmaxDelay\x12%\n" +
+	"\x0edelay_quantile\x18\x03 \x01(\x01R\rdelayQuantile\"\x7f\n" +
 	"\rSolverOptions\x12)\n" +
 	"\x06method\x18\x01 \x01(\x0e2\x11.qbound.v1.MethodR\x06method\x12\x12\n" +
 	"\x04unit\x18\x02 \x01(\x01R\x04unit\x12\x1b\n" +
 	"\tmax_cells\x18\x03 \x01(\rR\bmaxCells\x12\x12\n" +
-	"\x04bins\x18\x04 \x01(\rR\x04bins\"\x9e\x01\n" +
+	"\x04bins\x18\x04 \x01(\rR\x04bins\"\xba\x01\n" +
 	"\x06Detail\x12\x1c\n" +
 	"\tquantiles\x18\x01 \x03(\x01R\tquantiles\x12/\n" +
 	"\x13queue_distributions\x18\x02 \x01(\bR\x12queueDistributions\x12-\n" +
 	"\x12flow_distributions\x18\x03 \x01(\bR\x11flowDistributions\x12\x16\n" +
-	"\x06points\x18\x04 \x01(\rR\x06points*5\n" +
+	"\x06points\x18\x04 \x01(\rR\x06points\x12\x1a\n" +
+	"\bheadroom\x18\x05 \x01(\bR\bheadroom*K\n" +
 	"\x05Model\x12\x15\n" +
 	"\x11MODEL_UNSPECIFIED\x10\x00\x12\x15\n" +
-	"\x11MODEL_INDEPENDENT\x10\x01*H\n" +
+	"\x11MODEL_INDEPENDENT\x10\x01\x12\x14\n" +
+	"\x10MODEL_CORRELATED\x10\x02*H\n" +
 	"\x06Method\x12\x16\n" +
 	"\x12METHOD_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rMETHOD_DIRECT\x10\x01\x12\x13\n" +
@@ -425,27 +532,31 @@ func file_qbound_v1_settings_proto_rawDescGZIP() []byte {
 }
 
 var file_qbound_v1_settings_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_qbound_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_qbound_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_qbound_v1_settings_proto_goTypes = []any{
 	(Model)(0),                  // 0: qbound.v1.Model
 	(Method)(0),                 // 1: qbound.v1.Method
 	(*Settings)(nil),            // 2: qbound.v1.Settings
-	(*SolverOptions)(nil),       // 3: qbound.v1.SolverOptions
-	(*Detail)(nil),              // 4: qbound.v1.Detail
-	(*durationpb.Duration)(nil), // 5: google.protobuf.Duration
+	(*Objective)(nil),           // 3: qbound.v1.Objective
+	(*SolverOptions)(nil),       // 4: qbound.v1.SolverOptions
+	(*Detail)(nil),              // 5: qbound.v1.Detail
+	(*durationpb.Duration)(nil), // 6: google.protobuf.Duration
 }
 var file_qbound_v1_settings_proto_depIdxs = []int32{
-	5, // 0: qbound.v1.Settings.slot:type_name -> google.protobuf.Duration
-	5, // 1: qbound.v1.Settings.period:type_name -> google.protobuf.Duration
+	6, // 0: qbound.v1.Settings.slot:type_name -> google.protobuf.Duration
+	6, // 1: qbound.v1.Settings.period:type_name -> google.protobuf.Duration
 	0, // 2: qbound.v1.Settings.models:type_name -> qbound.v1.Model
-	3, // 3: qbound.v1.Settings.solver:type_name -> qbound.v1.SolverOptions
-	4, // 4: qbound.v1.Settings.detail:type_name -> qbound.v1.Detail
-	1, // 5: qbound.v1.SolverOptions.method:type_name -> qbound.v1.Method
-	6, // [6:6] is the sub-list for method output_type
-	6, // [6:6] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	4, // 3: qbound.v1.Settings.solver:type_name -> qbound.v1.SolverOptions
+	5, // 4: qbound.v1.Settings.detail:type_name -> qbound.v1.Detail
+	6, // 5: qbound.v1.Settings.run_length:type_name -> google.protobuf.Duration
+	3, // 6: qbound.v1.Settings.objective:type_name -> qbound.v1.Objective
+	6, // 7: qbound.v1.Objective.max_delay:type_name -> google.protobuf.Duration
+	1, // 8: qbound.v1.SolverOptions.method:type_name -> qbound.v1.Method
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_settings_proto_init() }
@@ -459,7 +570,7 @@ func file_qbound_v1_settings_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_settings_proto_rawDesc), len(file_qbound_v1_settings_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
