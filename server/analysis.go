@@ -21,18 +21,56 @@ type analysisService struct {
 	qboundv1.UnimplementedAnalysisServiceServer
 }
 
+// A tracePart is a message of a stream that has settings first, and then samples.
+type tracePart interface {
+	GetSettings() *qboundv1.Settings
+	GetVolumes() *qboundv1.Volumes
+}
+
+// firstPart returns the first message of such a stream, and its settings.
+func firstPart[P tracePart](recv func() (P, error)) (P, *wire.Settings, error) {
+	part, err := recv()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return part, nil, err
+	}
+	settings, err := wire.ReadSettings(part.GetSettings())
+	return part, settings, err
+}
+
+// readTrace passes the samples of part, and of the rest of its stream, to add.
+func readTrace[P tracePart](part P, recv func() (P, error), add func(first uint64, bits []float64) error) error {
+	for next := uint64(0); ; {
+		first, bits := cmp.Or(part.GetVolumes().GetFirstSlot(), next), part.GetVolumes().GetBits()
+		err := add(first, bits)
+		if err != nil {
+			return wire.InSettings(err)
+		}
+		next = first + uint64(len(bits))
+		switch part, err = recv(); {
+		case errors.Is(err, io.EOF) && next == 0:
+			return wire.Invalid("volumes", "the stream ended with no samples")
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return err
+		case part.GetSettings() != nil:
+			return wire.Invalid("settings", "only the first message may have them; start another call to change them")
+		}
+	}
+}
+
 func (analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) error {
 	ctx := stream.Context()
-	req, err := stream.Recv()
-	if err != nil && !errors.Is(err, io.EOF) {
-		return err
-	}
-	settings, err := wire.ReadSettings(req.GetSettings())
+	req, settings, err := firstPart(stream.Recv)
 	if err != nil {
 		return err
 	}
 	out := &analyzeSender{stream: stream, sentAt: time.Now()}
+	var envelope traffic.Envelope
 	analyzer, err := traffic.NewAnalyzer(settings.Settings, func(r *traffic.Report) error {
+		if req.GetEnvelope() {
+			envelope.Add(r.Period)
+		}
 		report, err := settings.Report(ctx, r)
 		if err != nil {
 			return err
@@ -43,27 +81,43 @@ func (analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) er
 		return err
 	}
 	if req.GetProgress() {
-		analyzer.Progress = out.progress
+		analyzer.OnProgress(out.progress)
 	}
-	// However the samples end, the periods that have closed are reported.
-	defer analyzer.Wait() //nolint:errcheck // an earlier error is being returned
+	if err := readTrace(req, stream.Recv, func(first uint64, bits []float64) error { return analyzer.Add(ctx, first, bits) }); err != nil {
+		_ = analyzer.Wait() // the periods that have closed are still reported
+		return err
+	}
+	if err := analyzer.Finish(ctx); err != nil || !req.GetEnvelope() {
+		return wire.InSettings(err)
+	}
+	bound, err := settings.Envelope(ctx, &envelope)
+	if err != nil {
+		return err
+	}
+	return stream.Send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Envelope{Envelope: bound}})
+}
 
-	for {
-		volumes := req.GetVolumes()
-		if err := analyzer.Add(ctx, cmp.Or(volumes.GetFirstSlot(), analyzer.NextSlot()), volumes.GetBits()); err != nil {
-			return wire.InSettings(err)
-		}
-		switch req, err = stream.Recv(); {
-		case errors.Is(err, io.EOF) && analyzer.NextSlot() == 0:
-			return wire.Invalid("volumes", "the stream ended with no samples")
-		case errors.Is(err, io.EOF):
-			return analyzer.Finish(ctx)
-		case err != nil:
-			return err
-		case req.GetSettings() != nil:
-			return wire.Invalid("settings", "only the first message may have them; start another call to change them")
-		}
+func (analysisService) Size(stream qboundv1.AnalysisService_SizeServer) error {
+	req, settings, err := firstPart(stream.Recv)
+	if err != nil {
+		return err
 	}
+	question, err := settings.ReadQuestion(req)
+	if err != nil {
+		return err
+	}
+	trace, err := traffic.NewTrace(settings.Settings)
+	if err != nil {
+		return err
+	}
+	if err := readTrace(req, stream.Recv, trace.Add); err != nil {
+		return err
+	}
+	sizing, err := trace.Size(stream.Context(), question)
+	if err != nil {
+		return wire.InSettings(err)
+	}
+	return stream.SendAndClose(settings.Sizing(question, sizing))
 }
 
 // An analyzeSender lets the solver's goroutines share a stream.

@@ -17,7 +17,6 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
-	"github.com/qbound/qbound/server"
 )
 
 // settings is a link that serves 3 bits a slot, with a buffer of 5.

@@ -123,10 +123,9 @@ func (s *steadyState) outcome(mean []float64) outcome {
 
 // step is run, slot by slot.
 func (c *chain) step(ctx context.Context, start []float64, slots int, o Options) (outcome, error) {
-	// The direct method goes on past coupling, to resolve small losses.
 	stop := couplingGap
 	if o.Method == Direct {
-		stop = 1e-13
+		stop = fineGap
 	}
 	steps := min(slots, MaxSlots)
 	if c.still() {
@@ -136,7 +135,8 @@ func (c *chain) step(ctx context.Context, start []float64, slots int, o Options)
 	if err := w.until(ctx, c.stepper(), steps, stop, o.Progress); err != nil {
 		return outcome{}, err
 	}
-	return w.outcome(slots), nil
+	w.skip(slots)
+	return w.outcome(), nil
 }
 
 // mean bounds the mean of the states before each of T slots, with no stepping:

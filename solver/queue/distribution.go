@@ -109,6 +109,15 @@ func (d Distribution) Mean() Bracket {
 	return mean.widen(float64(len(d.Values)+4) * roundoff)
 }
 
+// Above brackets P(X > v).
+func (d Distribution) Above(v float64) Bracket {
+	i := sort.Search(len(d.Values), func(i int) bool { return d.Values[i] > v }) - 1
+	if i < 0 {
+		return Bracket{1, 1}
+	}
+	return Bracket{d.Lower[i], d.Upper[i]}
+}
+
 // Quantile brackets the least v with P(X ≤ v) ≥ p, for p from 0 to 1.
 func (d Distribution) Quantile(p float64) Bracket {
 	var b Bracket

@@ -19,7 +19,9 @@ type Result struct {
 	// CouplingSlot is the first slot after which they had, counting from 1. It
 	// is zero if they did not, or if a chain jumped.
 	CouplingSlot int
-	Grid         Grid
+	// RunSlots is the number of slots that one step draws together.
+	RunSlots int
+	Grid     Grid
 	// Next is the start of the next period. It bounds the same queue as gcur,
 	// perhaps on a coarser grid.
 	Next Distribution
@@ -64,7 +66,7 @@ func (q Queue) Period(ctx context.Context, arrivals histogram.Histogram, slots i
 		end, ok := p.layout.steady()
 		// Run judges the last grid, so this works on a copy of the refiner.
 		finer := *p.refiner
-		if !ok || finer.final || !finer.refine(p.excess(p.layout.measure(end, end, q.anyGrowth()))) {
+		if !ok || finer.final || !p.refine(&finer, p.layout.measure(end, end, q.anyGrowth())) {
 			return p, nil
 		}
 		p.refiner = &finer
@@ -99,7 +101,7 @@ func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
 		if err != nil {
 			return nil, err
 		}
-		if !r.refine(p.excess(res.End, res.Average)) {
+		if !p.refine(&r, res.End, res.Average) {
 			res.Grid.Limited = r.limited
 			if next, ok := p.Next(); ok {
 				res.Next = next
@@ -126,7 +128,7 @@ func (p *Period) run(ctx context.Context, l *layout, start Distribution) (*Resul
 	res, lo, up := g.newResult(out), out[lower], out[upper]
 	res.End = l.measure(g.distribution(lo.previous, up.previous), res.Next, g.anyGrowth())
 	growth := res.End.MeanQueue.minus(g.distribution(starts[lower], starts[upper]).Mean())
-	growth = Bracket{growth.Lower / slots, growth.Upper / slots}.widen(2 * roundoff)
+	growth = growth.Over(slots).widen(2 * roundoff)
 	res.Average = l.measure(g.distribution(lo.mean, up.mean), g.distribution(afters[lower], afters[upper]), growth)
 	return res, nil
 }
@@ -135,11 +137,12 @@ func (p *Period) run(ctx context.Context, l *layout, start Distribution) (*Resul
 func (g *grid) newResult(out [2]outcome) *Result {
 	lo, up := out[lower], out[upper]
 	res := &Result{
-		Min:     g.distribution(lo.min, up.min),
-		Next:    g.distribution(lo.cur, up.cur),
-		Max:     g.distribution(lo.max, up.max),
-		Coupled: lo.coupled && up.coupled,
-		Grid:    g.describe(),
+		Min:      g.distribution(lo.min, up.min),
+		Next:     g.distribution(lo.cur, up.cur),
+		Max:      g.distribution(lo.max, up.max),
+		Coupled:  lo.coupled && up.coupled,
+		Grid:     g.describe(),
+		RunSlots: 1,
 	}
 	if lo.coupledAt > 0 && up.coupledAt > 0 {
 		res.CouplingSlot = max(lo.coupledAt, up.coupledAt)

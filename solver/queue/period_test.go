@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sort"
 	"testing"
 
 	"github.com/qbound/qbound/solver/histogram"
@@ -95,6 +96,22 @@ func TestCouplingSlotIsExact(t *testing.T) {
 		if r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Method: Coupling, Unit: 1}, Empty()); r.CouplingSlot != want {
 			t.Errorf("coupled at slot %d, want %d", r.CouplingSlot, want)
 		}
+	})
+}
+
+// The shortest period that jumps is where the jump's own allowances matter most.
+func TestEarliestJumpHolds(t *testing.T) {
+	eachCase(t, 40, func(t *testing.T, rng *rand.Rand, c testCase) {
+		const longest = 500
+		slots := 1 + sort.Search(longest, func(i int) bool {
+			p, err := c.queue().Period(t.Context(), c.arrivals(), 1+i, Options{Unit: 1})
+			return err == nil && p.layout.chains[upper].steady != nil
+		})
+		level := c.buffer * rng.IntN(2)
+		r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Unit: 1}, distributionOf(onValues(level, 1)))
+		end, average := c.dense().Run(c.dense().At(level), slots)
+		holdsMeasures(t, "end", r.End, end, true)
+		holdsMeasures(t, "average", r.Average, average, true)
 	})
 }
 

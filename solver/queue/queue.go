@@ -42,6 +42,9 @@ const (
 	// couplingGap is the largest gap between the tails of gmin and gmax at
 	// which they have coupled.
 	couplingGap = 1e-9
+	// fineGap is where stepping stops when it goes on past coupling, to resolve
+	// small losses.
+	fineGap = 1e-13
 	// roundoff bounds the relative error of one floating-point operation.
 	roundoff = 0x1p-53
 	// precision is the relative distance within which two amounts are equal.
@@ -104,6 +107,10 @@ type Options struct {
 	// Bins, unless zero, replaces the arrivals by the best lower and upper
 	// histograms on that many values.
 	Bins int
+	// Objective has refining go on while the verdict on it is Undecided.
+	Objective Objective
+	// VerdictOnly has it stop as soon as that is decided.
+	VerdictOnly bool
 	// Progress, unless nil, is told now and then how far stepping has come. It
 	// is called from the solver's goroutines.
 	Progress func(Progress)

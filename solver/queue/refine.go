@@ -16,7 +16,6 @@ const (
 
 // A refiner chooses the grids for a problem, from coarse to fine.
 type refiner struct {
-	queue    Queue
 	unit     float64
 	final    bool // the unit was given, or is exact
 	cells    int
@@ -25,11 +24,27 @@ type refiner struct {
 	limited  bool
 }
 
-// newRefiner starts from the grid that is likely to do, by the diffusion
-// approximation. That is only a guess at cost: any grid gives true brackets.
+// newRefiner starts independent slots from the grid that is likely to do, by the
+// diffusion approximation. That is only a guess at cost: any grid gives true
+// brackets.
 func (p *problem) newRefiner(start Distribution) *refiner {
+	q, a := p.queue, p.arrivals
+	// Rounding shifts the drift by half a unit. That must be small beside the
+	// drift itself, or else beside the spread over one buffer.
+	drift := math.Abs(a.mean - q.Service)
+	scale := max(drift, a.variance/q.Buffer, q.Buffer/MaxCells)
+	spread := a.variance + drift*drift
+	steps := min(float64(p.slots), MaxSlots, (21*spread+drift*q.Buffer)/(drift*drift/2+4*spread*spread/q.Buffer/q.Buffer))
+	if p.options.Method == Direct && steps <= float64(p.slots)/2 {
+		steps = 0 // it should jump
+	}
+	return p.refinerFrom(128*q.Buffer/scale, steps, start)
+}
+
+// refinerFrom starts from about so many cells, for a solve of about so many steps.
+func (p *problem) refinerFrom(cells, steps float64, start Distribution) *refiner {
 	q, a, o := p.queue, p.arrivals, p.options
-	r := &refiner{queue: q, unit: o.Unit, final: true, excess: math.Inf(1)}
+	r := &refiner{unit: o.Unit, final: true, excess: math.Inf(1)}
 	if r.unit > 0 {
 		return r
 	}
@@ -37,20 +52,16 @@ func (p *problem) newRefiner(start Distribution) *refiner {
 		r.unit = max(a.most, q.Service, 1)
 		return r
 	}
-	r.maxCells = cmp.Or(o.MaxCells, defaultMaxCells)
-
-	// Rounding shifts the drift by half a unit. That must be small beside the
-	// drift itself, or else beside the spread over one buffer.
-	drift := math.Abs(a.mean - q.Service)
-	scale := max(drift, a.variance/q.Buffer, q.Buffer/MaxCells)
-	spread := a.variance + drift*drift
-	steps := min(float64(p.slots), MaxSlots, (21*spread+drift*q.Buffer)/(drift*drift/2+4*spread*spread/q.Buffer/q.Buffer))
-	if (o.Method == Coupling || steps > float64(p.slots)/2) && steps > stepsPerCell {
-		r.maxCells = max(1, int(float64(r.maxCells)*stepsPerCell/steps))
+	limit := cmp.Or(o.MaxCells, defaultMaxCells)
+	if r.maxCells = limit; steps > stepsPerCell {
+		r.maxCells = max(1, int(float64(limit)*stepsPerCell/steps))
 	}
-	r.cells = min(powerOfTwo(max(128*q.Buffer/scale, 256)), r.maxCells)
+	if o.VerdictOnly {
+		cells /= 8
+	}
+	r.cells = min(powerOfTwo(max(cells, 256)), r.maxCells)
 
-	affordable := min(max(2*r.cells, cheapCells), cmp.Or(o.MaxCells, defaultMaxCells))
+	affordable := min(max(2*r.cells, cheapCells), limit)
 	if p.slots == forever {
 		affordable = max(affordable, r.maxCells)
 	}
@@ -65,22 +76,31 @@ func (p *problem) newRefiner(start Distribution) *refiner {
 
 func powerOfTwo(atLeast float64) int { return 1 << int(math.Ceil(math.Log2(atLeast))) }
 
-// refine is told how far the current grid missed the goal. It reports whether
-// it has moved on to a finer one.
-func (r *refiner) refine(excess float64) bool {
-	r.limited = !r.final && excess > 1
-	stalled := excess > 0.8*r.excess // the width is not the grid's doing
+// refine judges the figures from r's grid, of which the last are held to the
+// objective. It reports whether it has moved r on to a finer grid.
+func (p *problem) refine(r *refiner, all ...Measures) bool {
+	if r.final {
+		return false
+	}
+	excess := p.excess(all)
+	undecided := p.options.Objective.Judge(all[len(all)-1]) == Undecided
+	wide := excess > 1 && !p.options.VerdictOnly
+	r.limited = wide || undecided
+	stalled := excess > max(0.8*r.excess, 1e-3) // the width is not the grid's doing
 	if !r.limited || stalled || r.cells >= r.maxCells {
 		return false
 	}
-	// Widths shrink in step with the unit.
-	r.cells = min(r.cells*powerOfTwo(min(excess, 8)), r.maxCells)
-	r.unit, r.excess = r.queue.Buffer/float64(r.cells), excess
+	factor := 4
+	if wide { // widths shrink in step with the unit
+		factor = powerOfTwo(min(excess, 8))
+	}
+	r.cells = min(r.cells*factor, r.maxCells)
+	r.unit, r.excess = p.queue.Buffer/float64(r.cells), excess
 	return true
 }
 
 // excess returns how many times wider than the goal the brackets are.
-func (p *problem) excess(all ...Measures) float64 {
+func (p *problem) excess(all []Measures) float64 {
 	negligibleQueue := 1e-4 * min(p.queue.Buffer, max(p.queue.Service, p.arrivals.mean))
 	negligibleLoss := 1e-12
 	if p.options.Method == Coupling {

@@ -40,7 +40,7 @@ func (q Queue) Steady(ctx context.Context, arrivals histogram.Histogram, o Optio
 		}
 		res := l.grid.newResult(out)
 		m := l.measure(res.Next, res.Next, Bracket{})
-		if !r.refine(p.excess(m)) {
+		if !p.refine(r, m) {
 			res.Grid.Limited = r.limited
 			return &SteadyState{Measures: m, Coupled: res.Coupled, CouplingSlot: res.CouplingSlot, Grid: res.Grid}, nil
 		}

@@ -82,7 +82,7 @@ func (q Queue) transient(ctx context.Context, arrivals, start histogram.Histogra
 			if err := walks[side].until(ctx, steppers[side], slot, -1, nil); err != nil {
 				return outcome{}, err
 			}
-			return walks[side].outcome(slot), ctx.Err()
+			return walks[side].outcome(), ctx.Err()
 		})
 		if err != nil {
 			return err

@@ -13,8 +13,7 @@ import (
 type stepFunc func(dst, tail []float64) float64
 
 // A walk steps one chain from three starts at once: empty, the given one, and
-// full. The first only rises and the last only falls, so between them they hold
-// every later state, whatever its start.
+// full.
 type walk struct {
 	grid          *grid
 	side          histogram.Side
@@ -22,7 +21,8 @@ type walk struct {
 	previous      []float64 // cur, one step back
 	sum           []float64 // of cur before each step
 	spare         []float64
-	steps         int
+	steps         int // skipped ones included
+	skipped       int
 	inexact       float64 // the error of any entry of min, cur or max
 	gap           float64 // the largest entry of max − min
 	coupledAt     int     // the first step that left a gap within couplingGap
@@ -73,6 +73,24 @@ func (w *walk) until(ctx context.Context, next stepFunc, steps int, stop float64
 	return nil
 }
 
+// skip moves on to so many steps without taking them. It needs all steps so far,
+// and all those skipped, to be alike: then min only rises and max only falls, so
+// between them they hold every later state, whatever its start.
+func (w *walk) skip(steps int) {
+	if w.steps >= steps {
+		return
+	}
+	limit := w.min
+	if w.side == upper {
+		limit = w.max
+	}
+	for _, v := range [...][]float64{w.min, w.cur, w.max, w.previous} {
+		copy(v, limit)
+	}
+	simd.AddScaled(w.sum, float64(steps-w.steps), limit)
+	w.steps, w.skipped = steps, steps-w.steps
+}
+
 // bound returns a copy of tail, moved outward by the walk's error and by extra.
 func (w *walk) bound(tail []float64, extra float64) []float64 {
 	b := w.grid.newTail(w.side)
@@ -82,29 +100,19 @@ func (w *walk) bound(tail []float64, extra float64) []float64 {
 	return tidy(b, w.side)
 }
 
-// limit returns a bound on every state from now on.
-func (w *walk) limit() []float64 {
-	if w.side == lower {
-		return w.bound(w.min, 0)
-	}
-	return w.bound(w.max, 0)
+// mean bounds the mean of cur before each step.
+func (w *walk) mean() []float64 {
+	simd.Scale(w.spare, 1/float64(w.steps), w.sum)
+	return w.bound(w.spare, float64(w.steps-w.skipped+4)*roundoff*simd.MaxAbs(w.spare))
 }
 
-// outcome returns the bounds for a period of that many steps. If the walk
-// stopped short of them, its limit stands for the rest.
-func (w *walk) outcome(steps int) outcome {
-	o := outcome{coupled: w.coupledAt > 0, coupledAt: w.coupledAt}
-	mean := w.grid.newTail(w.side)
-	simd.Scale(mean, 1/float64(steps), w.sum)
-	if w.steps < steps {
-		limit := w.limit()
-		o.min, o.cur, o.max, o.previous = limit, limit, limit, limit
-		simd.AddScaled(mean, float64(steps-w.steps)/float64(steps), limit)
-	} else {
-		o.min, o.cur, o.max, o.previous = w.bound(w.min, 0), w.bound(w.cur, 0), w.bound(w.max, 0), w.bound(w.previous, 0)
-		o.order(w.side)
+// outcome returns the bounds for a period that ends here.
+func (w *walk) outcome() outcome {
+	o := outcome{
+		min: w.bound(w.min, 0), cur: w.bound(w.cur, 0), max: w.bound(w.max, 0),
+		previous: w.bound(w.previous, 0), mean: w.mean(), coupled: w.coupledAt > 0, coupledAt: w.coupledAt,
 	}
-	o.mean = w.bound(mean, float64(w.steps+4)*roundoff*simd.MaxAbs(mean))
+	o.order(w.side)
 	return o
 }
 

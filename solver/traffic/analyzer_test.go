@@ -91,8 +91,8 @@ func TestStateIsCarriedBetweenPeriods(t *testing.T) {
 				t.Errorf("report %d is for %+v", i, r.Period)
 			}
 			end, average := dense.Independent(samples, 10, 60).Run(model, len(samples))
-			near(t, "end queue", r.Independent.End.MeanQueue, end.After.Mean())
-			near(t, "loss ratio", r.Independent.Average.LossRatio, average.LossRatio())
+			near(t, "end queue", r.Models[Independent].End.MeanQueue, end.After.Mean())
+			near(t, "loss ratio", r.Models[Independent].Average.LossRatio, average.LossRatio())
 			model = end.After
 
 			var inOrder []*dense.Chain
@@ -137,9 +137,9 @@ func TestMissingSlotsAreUnknown(t *testing.T) {
 		t.Errorf("the replay did not pass over the gap: %+v", o)
 	}
 	_, average := dense.Independent([]int{30, 10}, 10, 60).Run(dense.New(60).At(0), 3)
-	near(t, "mean queue over three slots, from two samples", reports[0].Independent.Average.MeanQueue, average.After.Mean())
+	near(t, "mean queue over three slots, from two samples", reports[0].Models[Independent].Average.MeanQueue, average.After.Mean())
 	for _, r := range reports[1:] {
-		if got := r.Independent.End.MeanQueue; got.Lower != 0 || got.Upper != 60 || r.Observed.EndQueue != 20 {
+		if got := r.Models[Independent].End.MeanQueue; got.Lower != 0 || got.Upper != 60 || r.Observed.EndQueue != 20 {
 			t.Errorf("period %d: mean queue %v and observed %v, want anything and 20", r.Number, got, r.Observed.EndQueue)
 		}
 	}

@@ -21,8 +21,9 @@ type Period struct {
 	Short bool
 }
 
-// known returns the samples that are not NaN.
-func (p Period) known() []float64 {
+// Known returns the samples of the known slots, in order. They may share memory
+// with p.Bits.
+func (p Period) Known() []float64 {
 	if !slices.ContainsFunc(p.Bits, math.IsNaN) {
 		return p.Bits
 	}
@@ -36,6 +37,17 @@ type cutter struct {
 }
 
 func (c *cutter) next() uint64 { return c.open.FirstSlot + uint64(len(c.open.Bits)) }
+
+// finish passes the open period to closed, if it has any slot.
+func (c *cutter) finish(closed func(Period) error) error {
+	p := c.open
+	if len(p.Bits) == 0 {
+		return nil
+	}
+	p.Short = c.slots > 0
+	c.open = Period{Number: p.Number + 1, FirstSlot: c.next()}
+	return closed(p)
+}
 
 // add takes samples from a slot on, and passes each period that they close to
 // closed. It checks them first, so a bad batch changes nothing.

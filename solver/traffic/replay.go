@@ -1,16 +1,37 @@
 package traffic
 
-import "github.com/qbound/qbound/solver/queue"
+import (
+	"math"
+	"slices"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// maxBursts is the number of bursts that a replay keeps.
+const maxBursts = 5
 
 // Observed is what happened: the queue run on a period's known slots, in their
 // own order. Its figures are over the state after each slot.
 type Observed struct {
-	// Slots counts the known slots, and FullSlots those that ended full.
-	Slots, FullSlots int
+	// Slots counts the known slots. Of those, FullSlots ended full, and
+	// LateSlots with a longer wait than the objective's.
+	Slots, FullSlots, LateSlots int
 	// Arrived, Departed and Lost are totals.
 	Arrived, Departed, Lost float64
+	// Peak is the largest sample.
+	Peak float64
 	// EndQueue is the queue after the last slot.
 	MeanQueue, MaxQueue, EndQueue float64
+	// Bursts are the worst few, worst first: by loss, and then by peak queue.
+	Bursts []Burst
+}
+
+// A Burst is a stretch of one period in which every known slot left a backlog or
+// lost traffic.
+type Burst struct {
+	FirstSlot       uint64
+	Slots           int
+	PeakQueue, Lost float64
 }
 
 // LossRatio returns Lost over Arrived, or zero if nothing arrived.
@@ -21,30 +42,82 @@ func (o Observed) LossRatio() float64 {
 	return o.Lost / o.Arrived
 }
 
-// replay runs q on the known samples, from a queue of level.
-func replay(q queue.Queue, level float64, known []float64) Observed {
-	o := Observed{Slots: len(known)}
+// meets reports whether the replay met the objective that it was run with.
+func (o Observed) meets(objective queue.Objective) bool {
+	loss, late := o.LossRatio(), float64(o.LateSlots)/float64(max(o.Slots, 1))
+	return objective.JudgeFigures(queue.Bracket{Lower: loss, Upper: loss}, queue.Bracket{Lower: late, Upper: late}) == queue.Met
+}
+
+// replay runs q on a period, from a queue of level.
+func replay(q queue.Queue, objective queue.Objective, level float64, p Period) Observed {
+	late := math.Inf(1)
+	if objective.Quantile > 0 {
+		late = objective.MaxQueue
+	}
+	var o Observed
+	var burst Burst
 	level = min(level, q.Buffer)
-	for _, bits := range known {
-		o.Arrived += bits
-		if next := level + (bits - q.Service); next > 0 {
-			o.Departed += q.Service
-			level = next
-		} else {
-			o.Departed += level + bits
-			level = 0
+	for i, bits := range p.Bits {
+		if math.IsNaN(bits) {
+			continue
 		}
-		if level >= q.Buffer {
+		o.Slots++
+		o.Arrived += bits
+		if bits > o.Peak {
+			o.Peak = bits
+		}
+		next := level + (bits - q.Service)
+		if next <= 0 {
+			o.Departed += level + bits
+			if level = 0; burst.Slots > 0 {
+				o.add(burst)
+				burst = Burst{}
+			}
+			continue
+		}
+		o.Departed += q.Service
+		slot := p.FirstSlot + uint64(i)
+		if burst.Slots == 0 {
+			burst.FirstSlot = slot
+		}
+		burst.Slots = int(slot-burst.FirstSlot) + 1
+		if level = next; level >= q.Buffer {
 			o.FullSlots++
-			o.Lost += level - q.Buffer
+			burst.Lost += level - q.Buffer
 			level = q.Buffer
 		}
-		if level > o.MaxQueue {
-			o.MaxQueue = level
+		if level > burst.PeakQueue {
+			burst.PeakQueue = level
+		}
+		if level > late {
+			o.LateSlots++
 		}
 		o.MeanQueue += level
 	}
-	o.MeanQueue /= float64(max(len(known), 1))
+	if burst.Slots > 0 {
+		o.add(burst)
+	}
+	if q.Buffer == 0 {
+		o.FullSlots = o.Slots
+	}
+	o.MeanQueue /= float64(max(o.Slots, 1))
 	o.EndQueue = level
 	return o
+}
+
+// add counts a burst that has ended, and keeps it if it is among the worst.
+func (o *Observed) add(b Burst) {
+	o.Lost += b.Lost
+	at := len(o.Bursts)
+	for at > 0 && b.worseThan(o.Bursts[at-1]) {
+		at--
+	}
+	if at < maxBursts {
+		o.MaxQueue = max(o.MaxQueue, b.PeakQueue) // a burst that loses has the longest queue there is
+		o.Bursts = slices.Insert(o.Bursts[:min(len(o.Bursts), maxBursts-1)], at, b)
+	}
+}
+
+func (b Burst) worseThan(c Burst) bool {
+	return b.Lost > c.Lost || b.Lost == c.Lost && b.PeakQueue > c.PeakQueue
 }

@@ -8,8 +8,10 @@
 package traffic
 
 import (
+	"cmp"
 	"fmt"
 	"math/big"
+	"slices"
 	"strconv"
 	"time"
 
@@ -26,8 +28,53 @@ type Settings struct {
 	Buffer float64
 	// Period is a whole number of slots. Zero makes all samples one period.
 	Period time.Duration
-	// Solver applies to each period.
+	// Models are the models to solve. Empty means both.
+	Models []Model
+	// RunLength is the length of the correlated model's runs, a whole number of
+	// slots. Zero means a sixteenth of each period.
+	RunLength time.Duration
+	// Objective, unless zero, gives each period a verdict.
+	Objective Objective
+	// Headroom asks for Report.Headroom. It needs an objective.
+	Headroom bool
+	// Solver applies to each period. Its Objective is set from the one above.
 	Solver queue.Options
+}
+
+// A Model says how a period's samples are taken to recur.
+type Model int
+
+const (
+	// Independent draws each slot afresh from the period's samples.
+	Independent Model = iota
+	// Correlated draws runs of consecutive samples afresh, so bursts survive.
+	Correlated
+)
+
+// An Objective is a limit on loss, on delay, or on both.
+type Objective struct {
+	// MaxLoss, unless zero, is the largest loss ratio.
+	MaxLoss float64
+	// MaxDelay, unless zero, is the longest wait behind the backlog for a share
+	// Quantile of the slots. A zero Quantile means 0.99.
+	MaxDelay time.Duration
+	Quantile float64
+}
+
+func (s Settings) models() []Model {
+	if len(s.Models) == 0 {
+		return []Model{Independent, Correlated}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(s.Models)))
+}
+
+// objective returns the objective in the queue's own terms.
+func (s Settings) objective() queue.Objective {
+	o := queue.Objective{MaxLoss: s.Objective.MaxLoss}
+	if s.Objective.MaxDelay > 0 {
+		o.MaxQueue, o.Quantile = s.sends(s.Objective.MaxDelay), cmp.Or(s.Objective.Quantile, 0.99)
+	}
+	return o
 }
 
 func invalid(field, format string, args ...any) error {
@@ -45,17 +92,43 @@ func (s Settings) Validate() error {
 		return invalid("period", "%v is not a whole number of %v slots", s.Period, s.Slot)
 	case s.Period/s.Slot > queue.MaxSlots:
 		return invalid("period", "%v is %d slots, and the limit is %d", s.Period, s.Period/s.Slot, queue.MaxSlots)
+	case slices.ContainsFunc(s.Models, func(m Model) bool { return m != Independent && m != Correlated }):
+		return invalid("models", "%v are not all models", s.Models)
+	case s.RunLength < 0 || s.RunLength%s.Slot != 0:
+		return invalid("run_length", "%v is not a whole number of %v slots", s.RunLength, s.Slot)
+	case s.RunLength > 0 && s.Period/s.RunLength > queue.MaxRuns:
+		return invalid("run_length", "%v makes %d runs a period, and the limit is %d", s.RunLength, s.Period/s.RunLength, queue.MaxRuns)
+	case s.Headroom && s.Objective == Objective{}:
+		return invalid("headroom", "it needs an objective; set a largest loss or delay")
 	}
-	return s.Queue().Validate(s.Solver)
+	return cmp.Or(s.Objective.validate(), s.Queue().Validate(s.Solver))
 }
 
-// Queue returns the link as a slotted queue. The capacity is read as the
-// decimal that it prints as, and the service is rounded only once: 110 Mbit/s
-// for 40 ms is exactly 4,400,000 bits.
-func (s Settings) Queue() queue.Queue {
-	q := queue.Queue{Service: s.Capacity, Buffer: s.Buffer}
-	if rate, ok := new(big.Rat).SetString(strconv.FormatFloat(s.Capacity, 'g', -1, 64)); ok {
-		q.Service, _ = rate.Mul(rate, big.NewRat(int64(s.Slot), int64(time.Second))).Float64()
+func (o Objective) validate() error {
+	switch {
+	case !(o.MaxLoss >= 0 && o.MaxLoss <= 1):
+		return invalid("max_loss", "%v is not a ratio from 0 to 1; write 0.001 for 0.1%%", o.MaxLoss)
+	case o.MaxDelay < 0:
+		return invalid("max_delay", "%v is negative", o.MaxDelay)
+	case !(o.Quantile >= 0 && o.Quantile < 1):
+		return invalid("quantile", "%v is not between 0 and 1; write 0.99 for the 99th percentile", o.Quantile)
+	case o.Quantile > 0 && o.MaxDelay == 0:
+		return invalid("quantile", "it applies to a largest delay, and there is none")
 	}
-	return q
+	return nil
+}
+
+// Queue returns the link as a slotted queue.
+func (s Settings) Queue() queue.Queue { return queue.Queue{Service: s.sends(s.Slot), Buffer: s.Buffer} }
+
+// sends returns the bits that the link sends in d. The capacity is read as the
+// decimal that it prints as, and the product is rounded only once: 100 Mbit/s
+// for 70 ms is exactly 7,000,000 bits.
+func (s Settings) sends(d time.Duration) float64 {
+	rate, ok := new(big.Rat).SetString(strconv.FormatFloat(s.Capacity, 'g', -1, 64))
+	if !ok {
+		return s.Capacity // not finite
+	}
+	bits, _ := rate.Mul(rate, big.NewRat(int64(d), int64(time.Second))).Float64()
+	return bits
 }

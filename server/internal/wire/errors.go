@@ -27,6 +27,12 @@ func InSettings(err error) error {
 		"unit":       "settings.solver.unit",
 		"max_cells":  "settings.solver.max_cells",
 		"bins":       "settings.solver.bins",
+		"run_length": "settings.run_length",
+		"objective":  "settings.objective",
+		"max_loss":   "settings.objective.max_loss_ratio",
+		"max_delay":  "settings.objective.max_delay",
+		"quantile":   "settings.objective.delay_quantile",
+		"headroom":   "settings.detail.headroom",
 		"first_slot": "volumes.first_slot",
 		"bits":       "volumes.bits",
 	})

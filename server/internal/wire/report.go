@@ -3,7 +3,10 @@ package wire
 import (
 	"context"
 
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
 )
@@ -31,11 +34,52 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report) (*qboundv1.Per
 			ThroughputBitsPerSecond: ratio(o.Departed, known*s.Slot.Seconds()),
 			MaxWaitSeconds:          ratio(o.MaxQueue, s.Capacity),
 		},
-		Independent: s.model(r.Independent),
+		Independent:       s.model(r.Models[traffic.Independent]),
+		Correlated:        s.model(r.Models[traffic.Correlated]),
+		IndependenceHolds: !r.Order.Matters,
+		LeadingModel:      models[r.Leading],
+		Notes:             append(orderNotes(r), sampleNotes(s.Settings, o.Peak)...),
+	}
+	for _, b := range o.Bursts {
+		m.Observed.Bursts = append(m.Observed.Bursts, &qboundv1.Burst{
+			FirstSlot: b.FirstSlot, Slots: uint32(b.Slots), PeakQueueBits: b.PeakQueue, LostBits: b.Lost,
+		})
+	}
+	if s.Objective != (traffic.Objective{}) {
+		m.Verdict = verdicts[r.Verdict]
+	}
+	if s.Headroom {
+		m.Headroom = wrapperspb.Double(r.Headroom)
 	}
 	var err error
-	m.Independent.Departures, m.Independent.Losses, err = s.detail.flowsOf(ctx, q, r.Histogram(), r.Independent.Average)
+	if independent := r.Models[traffic.Independent]; independent != nil && s.detail.flows {
+		m.Independent.Departures, m.Independent.Losses, err = s.detail.flowsOf(ctx, q, histogram.Histogram{Values: r.Known()}, independent.Average)
+	}
 	return m, err
+}
+
+var verdicts = [...]qboundv1.Verdict{
+	queue.Met:       qboundv1.Verdict_VERDICT_MET,
+	queue.Undecided: qboundv1.Verdict_VERDICT_UNDECIDED,
+	queue.Violated:  qboundv1.Verdict_VERDICT_VIOLATED,
+}
+
+// Envelope solves e on the link, and returns its message.
+func (s *Settings) Envelope(ctx context.Context, e *traffic.Envelope) (*qboundv1.Envelope, error) {
+	m := &qboundv1.Envelope{Periods: uint32(e.Periods), Notes: unknownNotes(e.UnknownPeriods)}
+	if e.Periods == 0 {
+		m.Bound = s.measures(s.Queue().Unknown().Average)
+		return m, nil
+	}
+	bound, err := e.Bound(ctx, s.Settings)
+	if err != nil {
+		return nil, err
+	}
+	m.Load, m.Bound, m.Grid = ratio(e.Histogram().Mean(), s.Queue().Service), s.measures(bound.Measures), grid(bound.Grid)
+	if s.detail.queues {
+		m.Queue = distribution(queue.Thin(s.detail.points, bound.After)[0])
+	}
+	return m, nil
 }
 
 // ratio is a over b, and zero if a is.
@@ -47,7 +91,11 @@ func ratio(a, b float64) float64 {
 }
 
 func (s *Settings) model(r *queue.Result) *qboundv1.ModelReport {
+	if r == nil {
+		return nil
+	}
 	m := &qboundv1.ModelReport{
+		RunSlots:     uint32(r.RunSlots),
 		Coupled:      r.Coupled,
 		CouplingSlot: uint32(r.CouplingSlot),
 		Grid:         grid(r.Grid),

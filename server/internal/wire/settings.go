@@ -2,6 +2,7 @@ package wire
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -17,6 +18,11 @@ const (
 	maxQuantiles  = 32
 )
 
+var models = [...]qboundv1.Model{
+	traffic.Independent: qboundv1.Model_MODEL_INDEPENDENT,
+	traffic.Correlated:  qboundv1.Model_MODEL_CORRELATED,
+}
+
 // Settings is a link's settings, checked.
 type Settings struct {
 	traffic.Settings
@@ -31,16 +37,30 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	}
 	s := &Settings{message: m}
 	s.Capacity, s.Buffer = m.GetCapacityBitsPerSecond(), m.GetBufferBits()
+	s.Objective.MaxLoss, s.Objective.Quantile = m.GetObjective().GetMaxLossRatio(), m.GetObjective().GetDelayQuantile()
+	s.Headroom = m.GetDetail().GetHeadroom()
 	var err error
-	if s.Slot, err = readDuration("settings.slot", m.GetSlot()); err != nil {
-		return nil, err
-	}
-	if s.Period, err = readDuration("settings.period", m.GetPeriod()); err != nil {
-		return nil, err
+	for _, d := range []struct {
+		field string
+		from  *durationpb.Duration
+		to    *time.Duration
+	}{
+		{"slot", m.GetSlot(), &s.Slot},
+		{"period", m.GetPeriod(), &s.Period},
+		{"run_length", m.GetRunLength(), &s.RunLength},
+		{"objective.max_delay", m.GetObjective().GetMaxDelay(), &s.Objective.MaxDelay},
+	} {
+		if *d.to, err = ReadDuration("settings."+d.field, d.from); err != nil {
+			return nil, err
+		}
 	}
 	for _, model := range m.GetModels() {
-		if model != qboundv1.Model_MODEL_INDEPENDENT {
+		i := slices.Index(models[:], model)
+		if i < 0 {
 			return nil, Invalid("settings.models", "%v is not a model", model)
+		}
+		if !slices.Contains(s.Models, traffic.Model(i)) {
+			s.Models = append(s.Models, traffic.Model(i))
 		}
 	}
 	if s.Solver, err = readOptions("settings.solver.", m.GetSolver()); err != nil {
@@ -52,8 +72,8 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	return s, InSettings(s.Validate())
 }
 
-// readDuration returns zero for an unset field.
-func readDuration(field string, m *durationpb.Duration) (time.Duration, error) {
+// ReadDuration returns zero for an unset field.
+func ReadDuration(field string, m *durationpb.Duration) (time.Duration, error) {
 	d := m.AsDuration()
 	if m != nil && (!m.IsValid() || int64(d/time.Second) != m.GetSeconds()) {
 		return 0, Invalid(field, "%d s and %d ns is not a duration within 292 years", m.GetSeconds(), m.GetNanos())

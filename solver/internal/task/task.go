@@ -35,3 +35,10 @@ func (t *Task[T]) Wait() (T, error) {
 	<-t.done
 	return t.value, t.err
 }
+
+// Done returns a task that has ended with value.
+func Done[T any](value T) *Task[T] {
+	t := &Task[T]{done: make(chan struct{}), value: value}
+	close(t.done)
+	return t
+}

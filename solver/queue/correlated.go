@@ -1,0 +1,168 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/simd"
+)
+
+const (
+	// defaultRuns is the number of runs in a period, unless their length is given.
+	defaultRuns = 16
+	// overlap is the number of starts whose runs cover each slot.
+	overlap = 16
+	// MaxRuns is the most runs in a period.
+	MaxRuns = 1 << 18
+)
+
+// A CorrelatedPeriod is a period made of runs of consecutive samples, each drawn
+// afresh, so that bursts survive. The runs begin at evenly spaced starts and
+// wrap round. A run is a monotone map of the queue, so the model has gmin, gcur
+// and gmax, and both roundings, as the independent one does.
+//
+// A Result's End is the last run. Its figures of the queue are taken where runs
+// end; its loss and throughput cover every slot.
+type CorrelatedPeriod struct {
+	*problem
+	length int
+	// The period draws steps times from runs, and then once from short if length
+	// leaves a remainder.
+	runs, short []run
+	steps       int
+}
+
+// CorrelatedPeriod starts solving a period of so many slots, from samples in
+// their own order. A length of zero makes sixteen runs; no run is longer than
+// the samples. Options.Method and Options.Bins have no effect.
+func (q Queue) CorrelatedPeriod(ctx context.Context, samples []float64, slots, length int, o Options) (*CorrelatedPeriod, error) {
+	if err := validateSlots(slots); err != nil {
+		return nil, err
+	}
+	if length < 0 || length > 0 && slots/length > MaxRuns {
+		return nil, invalid("run_length", "%d slots is out of range; the limit is %d runs in a period of %d slots", length, MaxRuns, slots)
+	}
+	o.Method, o.Bins = Direct, 0
+	problem, err := q.newProblem(ctx, histogram.Histogram{Values: samples}, slots, o)
+	if err != nil {
+		return nil, err
+	}
+	n := len(samples)
+	length = min(cmp.Or(length, (slots+defaultRuns-1)/defaultRuns), n, slots)
+	tiles := (n + length - 1) / length
+	starts := min(n, max(defaultRuns*overlap, tiles*min(overlap, max(1, MaxRuns/tiles))))
+
+	p := &CorrelatedPeriod{problem: problem, length: length, steps: slots / length}
+	if slots%length == 0 {
+		p.runs = q.runsOf(samples, starts, length)[0]
+	} else {
+		runs := q.runsOf(samples, starts, length, slots%length)
+		p.runs, p.short = runs[0], runs[1]
+	}
+	return p, nil
+}
+
+// Run solves the period from a start, which is cut at the buffer.
+func (p *CorrelatedPeriod) Run(ctx context.Context, start Distribution) (*Result, error) {
+	// The queue is rounded once a run, so a modest grid usually does.
+	for r := p.refinerFrom(1<<11, float64(p.steps*defaultRuns), start); ; {
+		res, err := p.run(ctx, newGrid(p.queue, r.unit), start)
+		if err != nil {
+			return nil, err
+		}
+		if !p.refine(r, res.End, res.Average) {
+			res.Grid.Limited = r.limited
+			return res, nil
+		}
+	}
+}
+
+func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution) (*Result, error) {
+	short := min(len(p.short), 1)
+	var starts, befores, afters [2][]float64
+	out, err := both(func(side histogram.Side) (outcome, error) {
+		starts[side] = g.round(start, side)
+		w := g.newWalk(side, starts[side])
+		if err := w.until(ctx, g.runStepper(p.runs, side), p.steps, fineGap, p.options.Progress); err != nil {
+			return outcome{}, err
+		}
+		w.skip(p.steps)
+		befores[side] = w.mean()
+		if short > 0 {
+			w.step(g.runStepper(p.short, side))
+		}
+		o := w.outcome()
+		afters[side] = o.meanAfter(g, side, starts[side], w.steps)
+		return o, ctx.Err()
+	})
+	if err != nil {
+		return nil, err
+	}
+	res := g.newResult(out)
+	res.RunSlots, res.CouplingSlot = p.length, min(res.CouplingSlot*p.length, p.slots)
+	join := func(tails [2][]float64) Distribution { return g.distribution(tails[lower], tails[upper]) }
+	previous := g.distribution(out[lower].previous, out[upper].previous)
+
+	var end, all runTotals
+	if short > 0 {
+		end.add(g, p.short, previous, 1)
+		all = end
+	} else {
+		end.add(g, p.runs, previous, 1)
+	}
+	all.add(g, p.runs, join(befores), p.steps)
+	res.End = end.measures(p.problem, previous, res.Next, cmp.Or(p.slots%p.length, p.length), p.queue.anyGrowth())
+	res.Average = all.measures(p.problem, join(befores), join(afters), p.slots, res.End.MeanQueue.minus(join(starts).Mean()))
+	return res, nil
+}
+
+// runStepper returns one side's step, when each of runs is equally likely:
+//
+//	G'(x) = mean of  1 if x < lo;  G(x − drift) if lo ≤ x < hi;  else 0
+//
+// Most long runs forget where they began, and cost nothing here.
+func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
+	n := g.cells[side]
+	round := func(v float64) int {
+		return int(min(max(-outward(side)*math.Floor((g.slack-outward(side)*v)/g.unit), -float64(n)), float64(n)))
+	}
+	type shift struct{ lo, hi, by int }
+	var shifts []shift
+	below := make([]float64, n+1) // below[x] counts the runs with x < lo
+	for _, r := range runs {
+		by := round(r.drift)
+		hi := round(r.hi)
+		lo := min(hi, max(round(r.lo), by))
+		if hi = max(lo, min(hi, n+by)); lo < hi {
+			shifts = append(shifts, shift{lo, hi, by})
+		}
+		if lo > 0 {
+			below[lo-1]++
+		}
+	}
+	for x := n - 1; x >= 0; x-- {
+		below[x] += below[x+1]
+	}
+	// Short runs often round to the same shift.
+	slices.SortFunc(shifts, func(a, b shift) int { return cmp.Or(a.by-b.by, a.lo-b.lo, a.hi-b.hi) })
+	var counts []float64
+	for i, s := range shifts {
+		if i == 0 || s != shifts[i-1] {
+			counts = append(counts, 0)
+		}
+		counts[len(counts)-1]++
+	}
+	shifts = slices.Compact(shifts)
+
+	return func(dst, tail []float64) float64 {
+		copy(dst, below)
+		for i, s := range shifts {
+			simd.AddScaled(dst[s.lo:s.hi], counts[i], tail[s.lo-s.by:s.hi-s.by])
+		}
+		simd.Scale(dst, 1/float64(len(runs)), dst)
+		return float64(len(shifts)+4) * roundoff * simd.MaxAbs(dst)
+	}
+}

@@ -1,0 +1,128 @@
+package traffic
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// Order is the result of a test of whether the order of a period's samples
+// matters to the queue. The test replays them in their own order and shuffled,
+// each time from an empty queue, and is deterministic.
+//
+// An effect is a loss more than twice as large, or a mean queue more than a
+// tenth longer, either way round. The order matters if one effect shows against
+// each of 199 shuffles, which independent samples do with probability at most
+// 1/200. If the samples are plainly patterned, chance is already ruled out, and
+// it is enough that one shows against four shuffles of seven.
+type Order struct {
+	Matters bool
+	// Own is the replay in the samples' own order, and Shuffled the mean over
+	// the shuffles that were tried.
+	Own, Shuffled Outcome
+}
+
+// An Outcome is what one order of the samples does to the queue.
+type Outcome struct {
+	MeanQueue, Lost float64
+}
+
+// effects reports which effects tell o from other.
+func (o Outcome) effects(other Outcome) [4]bool {
+	return [...]bool{
+		o.Lost > 2*other.Lost, other.Lost > 2*o.Lost,
+		o.MeanQueue > 1.1*other.MeanQueue, other.MeanQueue > 1.1*o.MeanQueue,
+	}
+}
+
+func testOrder(ctx context.Context, q queue.Queue, known []float64) (Order, error) {
+	o := Order{Own: outcome(q, known)}
+	if o.Own == (Outcome{}) { // no sample exceeds the service
+		return o, nil
+	}
+	needed, allowed := 199, 199
+	if patterned(known) {
+		needed, allowed = 4, 7
+	}
+	shuffled := slices.Clone(known)
+	rng := rand.NewPCG(uint64(len(known)), 0)
+	var shown [4]int
+	for tries := 1; ; tries++ {
+		if err := ctx.Err(); err != nil {
+			return o, err
+		}
+		shuffle(rng, shuffled)
+		other := outcome(q, shuffled)
+		o.Shuffled.MeanQueue += (other.MeanQueue - o.Shuffled.MeanQueue) / float64(tries)
+		o.Shuffled.Lost += (other.Lost - o.Shuffled.Lost) / float64(tries)
+		for i, shows := range o.Own.effects(other) {
+			if shows {
+				shown[i]++
+			}
+		}
+		most := slices.Max(shown[:])
+		if o.Matters = most == needed; o.Matters || most+allowed-tries < needed {
+			return o, nil
+		}
+	}
+}
+
+// shuffle is Fisher and Yates's. It is written out so that a report does not
+// depend on the version of Go. With at most 2²⁴ samples, the bias is under 2⁻¹⁶.
+func shuffle(rng *rand.PCG, samples []float64) {
+	for i := len(samples) - 1; i > 0; i-- {
+		j := rng.Uint64() >> 24 * uint64(i+1) >> 40
+		samples[i], samples[j] = samples[j], samples[i]
+	}
+}
+
+func outcome(q queue.Queue, samples []float64) Outcome {
+	var o Outcome
+	level := 0.0
+	for _, bits := range samples {
+		// Whether the queue empties is too random to branch on.
+		next := level + (bits - q.Service)
+		if level = (next + math.Abs(next)) / 2; level > q.Buffer {
+			o.Lost += level - q.Buffer
+			level = q.Buffer
+		}
+		o.MeanQueue += level
+	}
+	o.MeanQueue /= float64(max(len(samples), 1))
+	return o
+}
+
+// patterned reports whether samples above the mean follow each other far more or
+// far less often than by chance: single samples, or sums of 4, 16 and so on. It
+// counts them, and so is not swayed by a heavy tail.
+func patterned(samples []float64) bool {
+	for len(samples) >= 64 {
+		sums := make([]float64, len(samples)/4)
+		total := 0.0
+		for i := range sums {
+			four := samples[4*i:][:4]
+			sums[i] = four[0] + four[1] + four[2] + four[3]
+			total += sums[i]
+		}
+		mean := total / float64(4*len(sums))
+		var high, pairs, last int
+		for _, v := range samples {
+			above := 0
+			if v > mean {
+				above = 1
+			}
+			high, pairs, last = high+above, pairs+above&last, above
+		}
+		// The 1 in the variance keeps a few rare pairs from counting as many.
+		n, k := float64(len(samples)), float64(high)
+		spread := k * (n - k) / n
+		if math.Abs(float64(pairs)-k*(k-1)/n) > 4*math.Sqrt(spread*spread/n+1) {
+			return true
+		}
+		samples = sums
+	}
+	return false
+}

@@ -1,0 +1,117 @@
+package traffic
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/task"
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// A pipeline solves consecutive periods, each as soon as its start is known.
+type pipeline struct {
+	Settings
+	queue    queue.Queue
+	level    float64 // the replay's queue
+	starts   [2]*task.Task[queue.Distribution]
+	progress func(period int, p queue.Progress)
+	// skipOrder saves the test of the order, when only a verdict on one model
+	// is wanted.
+	skipOrder bool
+}
+
+func newPipeline(s Settings) *pipeline {
+	s.Solver.Objective = s.objective()
+	empty := task.Done(queue.Empty())
+	return &pipeline{Settings: s, queue: s.Queue(), starts: [2]*task.Task[queue.Distribution]{empty, empty}}
+}
+
+// launch starts on the next period.
+func (l *pipeline) launch(ctx context.Context, p Period) *task.Task[*Report] {
+	before, known := *l, p.Known()
+	r := &Report{Period: p, Observed: replay(l.queue, l.Solver.Objective, l.level, p)}
+	l.level = r.Observed.EndQueue
+	var results [2]*task.Task[*queue.Result]
+	for _, m := range l.models() {
+		results[m], l.starts[m] = before.solve(ctx, m, p, known)
+	}
+
+	return task.Go(func() (_ *Report, err error) {
+		if !before.skipOrder {
+			r.Order, err = testOrder(ctx, before.queue, known)
+		}
+		for _, m := range before.models() {
+			var failed error
+			r.Models[m], failed = results[m].Wait()
+			err = cmp.Or(err, failed)
+		}
+		if err != nil {
+			return nil, err
+		}
+		r.Leading, r.Verdict = before.leading(r.Order), queue.Violated
+		if objective := before.Solver.Objective; r.Observed.meets(objective) {
+			r.Verdict = objective.Judge(r.Models[r.Leading].Average)
+		}
+		if before.Headroom {
+			r.Headroom, err = before.headroom(ctx, r)
+		}
+		return r, err
+	})
+}
+
+// A prepared is one model of a period, solved as far as it can be without its
+// start.
+type prepared struct {
+	run  func(ctx context.Context, start queue.Distribution) (*queue.Result, error)
+	next *queue.Distribution // the next start, if every start gives the same
+}
+
+func (l *pipeline) prepare(ctx context.Context, m Model, p Period, known []float64) (prepared, error) {
+	options := l.Solver
+	if l.progress != nil {
+		options.Progress = func(at queue.Progress) { l.progress(p.Number, at) }
+	}
+	switch {
+	case len(known) == 0:
+		r := l.queue.Unknown()
+		return prepared{func(context.Context, queue.Distribution) (*queue.Result, error) { return r, nil }, &r.Next}, ctx.Err()
+	case m == Correlated:
+		period, err := l.queue.CorrelatedPeriod(ctx, known, len(p.Bits), int(l.RunLength/l.Slot), options)
+		return prepared{run: period.Run}, err
+	}
+	period, err := l.queue.Period(ctx, histogram.Histogram{Values: known}, len(p.Bits), options)
+	if err != nil {
+		return prepared{}, err
+	}
+	if next, ok := period.Next(); ok {
+		return prepared{period.Run, &next}, nil
+	}
+	return prepared{run: period.Run}, nil
+}
+
+// solve starts one model's work, and returns its result and the next start.
+func (l *pipeline) solve(ctx context.Context, m Model, p Period, known []float64) (*task.Task[*queue.Result], *task.Task[queue.Distribution]) {
+	early := task.Go(func() (prepared, error) { return l.prepare(ctx, m, p, known) })
+	result := task.Go(func() (*queue.Result, error) {
+		period, err := early.Wait()
+		if err != nil {
+			return nil, err
+		}
+		start, err := l.starts[m].Wait()
+		if err != nil {
+			return nil, err
+		}
+		return period.run(ctx, start)
+	})
+	return result, task.Go(func() (queue.Distribution, error) {
+		if period, _ := early.Wait(); period.next != nil {
+			return *period.next, nil
+		}
+		r, err := result.Wait()
+		if err != nil {
+			return queue.Distribution{}, err
+		}
+		return r.Next, nil
+	})
+}

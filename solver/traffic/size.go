@@ -1,0 +1,243 @@
+package traffic
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// A Resource is something that can be sized.
+type Resource int
+
+// The resources: a capacity in bit/s, and a buffer in bits.
+const (
+	Capacity Resource = iota
+	Buffer
+)
+
+// maxCurvePoints bounds Question.CurvePoints.
+const maxCurvePoints = 100
+
+// A Question asks for the least size of a resource that meets a trace's
+// objective in every period.
+type Question struct {
+	Find Resource
+	// BufferTime, unless zero, has the buffer hold that long at each capacity.
+	BufferTime time.Duration
+	// CurvePoints, unless zero, is the length of Sizing.Curve.
+	CurvePoints int
+}
+
+// Validate reports what keeps q from being asked of a link with s, if anything.
+func (q Question) Validate(s Settings) error {
+	switch o := s.Objective; {
+	case q.Find != Capacity && q.Find != Buffer:
+		return invalid("find", "give the capacity or the buffer")
+	case o == Objective{}:
+		return invalid("objective", "sizing needs one; set a largest loss or delay")
+	case q.BufferTime < 0 || q.BufferTime > 0 && q.Find == Buffer:
+		return invalid("buffer_time", "give a time above zero, and only to find the capacity")
+	case o.MaxLoss == 0 && (q.Find == Buffer || q.BufferTime > 0 && q.BufferTime <= o.MaxDelay):
+		return invalid("max_loss", "required here, since a link could meet the delay by losing traffic")
+	case q.CurvePoints < 0 || q.CurvePoints == 1 || q.CurvePoints > maxCurvePoints:
+		return invalid("curve_points", "%d is out of range; give from 2 to the limit of %d", q.CurvePoints, maxCurvePoints)
+	}
+	return nil
+}
+
+// A Sizing answers a Question. Each size is the least that is shown to meet the
+// objective, to 0.1%, or infinite if none is.
+type Sizing struct {
+	// Recommended gives every period the verdict Met. It is at least Observed.
+	Recommended float64
+	// Observed is the size for the replay.
+	Observed float64
+	// Models holds the size for each model, or NaN if it was not asked for.
+	Models [2]float64
+	// Settings is the link at the recommended size, if there is one.
+	Settings Settings
+	// OrderMatters counts the periods in which it does, at that size.
+	OrderMatters int
+	// Overloaded is true if no buffer would help because, on average, more
+	// arrives than can be sent or may be lost.
+	Overloaded bool
+	// Slots counts those of the trace, missing ones included.
+	Slots int
+	// Periods counts them all. UnknownPeriods have no known slot, and are passed
+	// over.
+	Periods, UnknownPeriods int
+	// The mean, 95th percentile and largest of the known samples, in bits a slot.
+	Mean, P95, Peak float64
+	Curve           []CurvePoint
+}
+
+// A CurvePoint is the loss ratio of the worst period, at one size.
+type CurvePoint struct {
+	Size, Observed float64
+	Models         [2]queue.Bracket
+}
+
+// Size ends the trace's last period, and answers q.
+func (t *Trace) Size(ctx context.Context, q Question) (*Sizing, error) {
+	if err := cmp.Or(q.Validate(t.settings), t.cutter.finish(t.keep)); err != nil {
+		return nil, err
+	}
+	if len(t.periods) == 0 {
+		return nil, invalid("bits", "no slot is known")
+	}
+	z := &sizer{Trace: t, Question: q}
+	z.Slots = int(t.NextSlot())
+	z.Periods, z.UnknownPeriods = t.cutter.open.Number, t.cutter.open.Number-len(t.periods)
+	known := t.known()
+	slices.Sort(known)
+	z.Mean, z.P95, z.Peak = stat.Mean(known, nil), stat.Quantile(0.95, stat.Empirical, known, nil), known[len(known)-1]
+	if err := z.answer(ctx); err != nil {
+		return nil, err
+	}
+	return &z.Sizing, z.curve(ctx)
+}
+
+type sizer struct {
+	*Trace
+	Question
+	Sizing
+}
+
+// at returns the link with the resource at size.
+func (z *sizer) at(size float64) Settings {
+	s := z.settings
+	s.Headroom = false
+	if z.Find == Buffer {
+		s.Buffer = size
+	} else if s.Capacity = size; z.BufferTime > 0 {
+		s.Buffer = s.sends(z.BufferTime)
+	}
+	return s
+}
+
+func (z *sizer) answer(ctx context.Context) (err error) {
+	// A deep enough buffer swallows any finite trace, but would be no answer.
+	z.Overloaded = z.Find == Buffer && z.Mean*(1-z.settings.Objective.MaxLoss) > z.settings.Queue().Service
+	guess := z.Peak
+	if z.Find == Capacity {
+		guess = z.Mean / z.settings.Slot.Seconds()
+	}
+	if z.Observed, err = z.least(guess, 0, func(s Settings) (bool, error) { return z.replayMeets(s), ctx.Err() }); err != nil {
+		return err
+	}
+	if z.Observed > 0 && !math.IsInf(z.Observed, 1) {
+		guess = z.Observed
+	}
+
+	z.Models = [2]float64{math.NaN(), math.NaN()}
+	for _, m := range z.settings.models() {
+		if z.Models[m], err = z.least(guess, 0, func(s Settings) (bool, error) {
+			s.Models, s.Solver.VerdictOnly = []Model{m}, true
+			objective := s.objective()
+			return z.every(ctx, s, func(r *Report) bool { return objective.Judge(r.Models[m].Average) == queue.Met })
+		}); err != nil {
+			return err
+		}
+	}
+
+	// Search on coarse grids, and then make sure on the ones that an Analyzer
+	// would use.
+	z.Recommended, z.Settings = z.Observed, z.settings
+	matters := map[queue.Queue]int{}
+	for _, verdictOnly := range []bool{true, false} {
+		if z.Recommended, err = z.least(z.Recommended, z.Recommended, func(s Settings) (bool, error) {
+			s.Solver.VerdictOnly = verdictOnly
+			link := s.Queue()
+			matters[link] = 0
+			return z.every(ctx, s, func(r *Report) bool {
+				if r.Order.Matters {
+					matters[link]++
+				}
+				return r.Verdict == queue.Met
+			})
+		}); err != nil || math.IsInf(z.Recommended, 1) {
+			return err
+		}
+	}
+	z.Settings = z.at(z.Recommended)
+	z.OrderMatters = matters[z.Settings.Queue()]
+	return nil
+}
+
+// least returns the least size, from floor up, at which the link meets a test.
+func (z *sizer) least(guess, floor float64, meets func(Settings) (bool, error)) (float64, error) {
+	if z.Overloaded || math.IsInf(floor, 1) {
+		return math.Inf(1), nil
+	}
+	// Nothing waits at the peak rate, and nothing is lost from a buffer that holds
+	// every slot at the peak.
+	s := search{hardest: floor, precision: 0.001, easiest: 1.01 * z.Peak / z.settings.Slot.Seconds()}
+	if z.Find == Buffer {
+		s.step = cmp.Or(z.settings.Solver.Unit, 1)
+		s.hardest = math.Ceil(floor/s.step) * s.step
+		s.easiest = math.Ceil(z.Peak * float64(z.NextSlot()))
+	}
+	s.easiest = max(min(s.easiest, queue.MaxAmount), s.hardest)
+	// More buffer lowers the loss but lengthens the wait. So the least that meets
+	// the loss is the only one that could meet both.
+	twoSteps := z.Find == Buffer && z.settings.Objective.MaxDelay > 0
+	s.passes = func(size float64) (bool, error) {
+		link := z.at(size)
+		if twoSteps {
+			link.Objective = Objective{MaxLoss: link.Objective.MaxLoss}
+		}
+		return meets(link)
+	}
+	size, found, err := s.from(guess)
+	if found && twoSteps {
+		found, err = meets(z.at(size))
+	}
+	if !found {
+		return math.Inf(1), err
+	}
+	return size, nil
+}
+
+// curve fills in the curve, over a range that holds every finite answer.
+func (z *sizer) curve(ctx context.Context) error {
+	if z.CurvePoints == 0 {
+		return nil
+	}
+	top := 0.0
+	for _, size := range append(z.Models[:], z.Observed, z.Recommended) {
+		if size > top && !math.IsInf(size, 1) {
+			top = size
+		}
+	}
+	sizes := make([]float64, z.CurvePoints)
+	if z.Find == Buffer {
+		top = cmp.Or(top, 10*z.Peak, 1)
+		floats.LogSpan(sizes, top/32, 2*top)
+	} else {
+		floats.Span(sizes, min(z.Mean/z.settings.Slot.Seconds(), 0.8*top), 1.25*top)
+	}
+	for _, size := range sizes {
+		point := CurvePoint{Size: fourDigits(size)}
+		s := z.at(point.Size)
+		s.Objective, s.Solver.MaxCells = Objective{}, cmp.Or(s.Solver.MaxCells, 1<<13)
+		if _, err := z.every(ctx, s, func(r *Report) bool {
+			point.Observed = max(point.Observed, r.Observed.LossRatio())
+			for _, m := range s.models() {
+				worst, loss := &point.Models[m], r.Models[m].Average.LossRatio
+				worst.Lower, worst.Upper = max(worst.Lower, loss.Lower), max(worst.Upper, loss.Upper)
+			}
+			return true
+		}); err != nil {
+			return err
+		}
+		z.Curve = append(z.Curve, point)
+	}
+	return nil
+}

@@ -1,0 +1,91 @@
+package traffic
+
+import (
+	"context"
+	"errors"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// A Trace holds a link's samples, for questions that go over them many times.
+// It takes at most queue.MaxSlots slots.
+type Trace struct {
+	settings Settings
+	cutter   cutter
+	periods  []Period // those with a known slot
+}
+
+// NewTrace returns a trace with no samples.
+func NewTrace(s Settings) (*Trace, error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	return &Trace{settings: s, cutter: cutter{slots: int(s.Period / s.Slot)}}, nil
+}
+
+// NextSlot returns the index of the slot after the last one added.
+func (t *Trace) NextSlot() uint64 { return t.cutter.next() }
+
+// Add takes samples, as Analyzer.Add does.
+func (t *Trace) Add(first uint64, bits []float64) error {
+	if first <= queue.MaxSlots && first+uint64(len(bits)) <= queue.MaxSlots {
+		return t.cutter.add(first, bits, t.keep)
+	}
+	return invalid("bits", "the samples run past the limit of %d slots; use a shorter trace", queue.MaxSlots)
+}
+
+func (t *Trace) keep(p Period) error {
+	if len(p.Known()) > 0 {
+		t.periods = append(t.periods, p)
+	}
+	return nil
+}
+
+// known returns a copy of every known sample.
+func (t *Trace) known() []float64 {
+	all := make([]float64, 0, t.NextSlot())
+	for _, p := range t.periods {
+		all = append(all, p.Known()...)
+	}
+	return all
+}
+
+// replayMeets reports whether the replay meets the objective in every period.
+func (t *Trace) replayMeets(s Settings) bool {
+	q, objective, level := s.Queue(), s.objective(), 0.0
+	for _, p := range t.periods {
+		o := replay(q, objective, level, p)
+		if level = o.EndQueue; !o.meets(objective) {
+			return false
+		}
+	}
+	return true
+}
+
+// every reports whether holds is true of each period's report. It stops at the
+// first for which it is not.
+func (t *Trace) every(ctx context.Context, s Settings, holds func(*Report) bool) (bool, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	errFails := errors.New("a period fails")
+	a, err := NewAnalyzer(s, func(r *Report) error {
+		if holds(r) {
+			return nil
+		}
+		cancel()
+		return errFails
+	})
+	if err != nil {
+		return false, err
+	}
+	a.pipeline.skipOrder = s.Solver.VerdictOnly && len(s.models()) == 1
+	for _, p := range t.periods {
+		if a.start(ctx, p) != nil {
+			break
+		}
+	}
+	if err = a.Wait(); errors.Is(err, errFails) {
+		return false, nil
+	}
+	return err == nil, err
+}
