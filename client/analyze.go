@@ -10,29 +10,25 @@ import (
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
-// maxBatchSlots keeps a message within 32 KiB. For a larger one, gRPC takes and
-// clears a buffer of 1 MiB at each end.
-const maxBatchSlots = 4000
-
-// Bits returns a source of consecutive slots, from the bits that arrived in
-// each. The slice is not copied.
-func Bits(bits []float64) iter.Seq2[*Volumes, error] {
-	return func(yield func(*Volumes, error) bool) {
-		yield(&Volumes{Bits: bits}, nil)
-	}
-}
-
 // An AnalyzeOption changes one call of [Client.Analyze].
 type AnalyzeOption func(*analyzeOptions)
 
 type analyzeOptions struct {
 	progress func(*Progress)
+	envelope func(*Envelope)
 }
 
 // WithProgress has f called while a long solve is stepping. It runs on the
 // goroutine that ranges over the reports.
 func WithProgress(f func(*Progress)) AnalyzeOption {
 	return func(o *analyzeOptions) { o.progress = f }
+}
+
+// WithEnvelope asks for one bound over all of the periods, and has f called with
+// it after the last report, on the goroutine that ranges over the reports. If
+// the call ends in an error, f is not called.
+func WithEnvelope(f func(*Envelope)) AnalyzeOption {
+	return func(o *analyzeOptions) { o.envelope = f }
 }
 
 // Analyze sends a link's traffic from source, and yields a report as each
@@ -61,11 +57,12 @@ func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Se
 			return
 		}
 
-		first := &qboundv1.AnalyzeRequest{Settings: settings, Progress: o.progress != nil}
+		first := &qboundv1.AnalyzeRequest{Settings: settings, Progress: o.progress != nil, Envelope: o.envelope != nil}
+		wrap := func(v *Volumes) *qboundv1.AnalyzeRequest { return &qboundv1.AnalyzeRequest{Volumes: v} }
 		onePeriod := settings.GetPeriod().AsDuration() == 0
 		var failure atomic.Pointer[error] // the source's; set before the server can tell
 		go func() {
-			if err := send(stream, first, source); err != nil {
+			if err := send(stream.Send, first, source, wrap); err != nil {
 				failure.Store(&err)
 				if onePeriod { // none has closed, so there is nothing to wait for
 					cancel()
@@ -79,7 +76,7 @@ func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Se
 			resp, err := stream.Recv()
 			report := resp.GetReport()
 			switch failed := failure.Load(); {
-			case failed != nil && (err != nil || report.GetShort()):
+			case failed != nil && (err != nil || report.GetShort() || resp.GetEnvelope() != nil):
 				yield(nil, *failed)
 				return
 			case errors.Is(err, io.EOF):
@@ -93,42 +90,9 @@ func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Se
 				}
 			case resp.GetProgress() != nil && o.progress != nil:
 				o.progress(resp.GetProgress())
+			case resp.GetEnvelope() != nil && o.envelope != nil:
+				o.envelope(resp.GetEnvelope())
 			}
-		}
-	}
-}
-
-// send sends first and then the source's batches, until either the source or
-// the call ends. It returns the source's error; the call's comes from Recv.
-func send(stream qboundv1.AnalysisService_AnalyzeClient, first *qboundv1.AnalyzeRequest, source iter.Seq2[*Volumes, error]) error {
-	sent := func(req *qboundv1.AnalyzeRequest) bool { return stream.Send(req) == nil }
-	if !sent(first) {
-		return nil
-	}
-	for batch, err := range source {
-		if err != nil {
-			return err
-		}
-		for piece := range split(batch) {
-			if !sent(&qboundv1.AnalyzeRequest{Volumes: piece}) {
-				return nil
-			}
-		}
-	}
-	return nil
-}
-
-// split cuts a batch into pieces of at most maxBatchSlots. An empty batch is
-// one piece, since it may mark a gap.
-func split(batch *Volumes) iter.Seq[*Volumes] {
-	return func(yield func(*Volumes) bool) {
-		firstSlot, bits := batch.GetFirstSlot(), batch.GetBits()
-		for {
-			n := min(len(bits), maxBatchSlots)
-			if !yield(&Volumes{FirstSlot: firstSlot, Bits: bits[:n]}) || n == len(bits) {
-				return
-			}
-			firstSlot, bits = 0, bits[n:] // zero means "the next slot"
 		}
 	}
 }

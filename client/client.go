@@ -2,8 +2,9 @@
 // proven bounds on a link's queue, loss and delay.
 //
 // [Client.Analyze] streams a link's traffic in and a report for each period
-// out. [Client.Solve] and [Client.Transient] answer for one queue, given the
-// histogram of its arrivals.
+// out. [Client.Size] finds the least capacity or buffer with which that traffic
+// meets an objective. [Client.Solve] and [Client.Transient] answer for one
+// queue, given the histogram of its arrivals.
 //
 // # Errors
 //

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -56,6 +57,82 @@ func ExampleClient_Analyze() {
 	// Output:
 	// period 0: lost 0.0000 of the traffic; the model loses at most 0.0000
 	// period 1: lost 0.2500 of the traffic; the model loses at most 0.1875
+}
+
+// bursts returns 2,000 slots. Each hundred has ten of 5,000 bits, and then
+// ninety of 1,000.
+func bursts() []float64 {
+	hundred := append(slices.Repeat([]float64{5000}, 10), slices.Repeat([]float64{1000}, 90)...)
+	return slices.Repeat(hundred, 20)
+}
+
+func ExampleClient_Analyze_objective() {
+	c, stop := connect()
+	defer stop()
+
+	link := &client.Settings{
+		Slot:                  durationpb.New(time.Second),
+		CapacityBitsPerSecond: 2000,
+		BufferBits:            20_000,
+		Objective:             &client.Objective{MaxLossRatio: 0.01},
+	}
+	for report, err := range c.Analyze(context.Background(), link, client.Bits(bursts())) {
+		if err != nil {
+			fmt.Println(err)
+			return
+		}
+		fmt.Println("independence holds:", report.GetIndependenceHolds())
+		fmt.Println(report.GetLeadingModel(), report.GetVerdict())
+	}
+	// Output:
+	// independence holds: false
+	// MODEL_CORRELATED VERDICT_VIOLATED
+}
+
+func ExampleWithEnvelope() {
+	c, stop := connect()
+	defer stop()
+
+	link := &client.Settings{
+		Slot:                  durationpb.New(time.Second),
+		Period:                durationpb.New(4 * time.Second),
+		CapacityBitsPerSecond: 1000,
+		BufferBits:            4000,
+	}
+	traffic := client.Bits([]float64{
+		2000, 0, 0, 0,
+		2000, 0, 2000, 0,
+	})
+	envelope := client.WithEnvelope(func(e *client.Envelope) {
+		fmt.Printf("over %d periods, P(full) is at most %.4f\n", e.GetPeriods(), e.GetBound().GetFullProbability().GetUpper())
+	})
+	for _, err := range c.Analyze(context.Background(), link, traffic, envelope) {
+		if err != nil {
+			fmt.Println(err)
+			return
+		}
+	}
+	// Output: over 2 periods, P(full) is at most 0.2000
+}
+
+func ExampleClient_Size() {
+	c, stop := connect()
+	defer stop()
+
+	size, err := c.Size(context.Background(), &client.SizeRequest{
+		Find: client.ResourceCapacity,
+		Settings: &client.Settings{
+			Slot:       durationpb.New(time.Second),
+			BufferBits: 20_000,
+			Objective:  &client.Objective{MaxLossRatio: 0.01},
+		},
+	}, client.Bits(bursts()))
+	if err != nil {
+		fmt.Println(err)
+		return
+	}
+	fmt.Printf("a mean of %.1f kbit/s needs %.1f kbit/s\n", size.GetMeanRateBitsPerSecond()/1000, size.GetRecommended()/1000)
+	// Output: a mean of 1.4 kbit/s needs 2.9 kbit/s
 }
 
 func ExampleClient_Solve() {

@@ -8,6 +8,8 @@ type (
 	Settings = qboundv1.Settings
 	// Model says how a period's samples are taken to recur.
 	Model = qboundv1.Model
+	// Objective is a limit on loss, on delay, or on both.
+	Objective = qboundv1.Objective
 	// SolverOptions trades time for narrower brackets.
 	SolverOptions = qboundv1.SolverOptions
 	// Method is an algorithm for the independent model.
@@ -23,6 +25,8 @@ type (
 	PeriodReport = qboundv1.PeriodReport
 	// Observed is the queue run on a period's samples, in their own order.
 	Observed = qboundv1.Observed
+	// Burst is a stretch of the replay with a backlog or loss in every slot.
+	Burst = qboundv1.Burst
 	// ModelReport holds one model's bounds for a period.
 	ModelReport = qboundv1.ModelReport
 	// Measures brackets the figures of a link.
@@ -31,6 +35,23 @@ type (
 	Quantile = qboundv1.Quantile
 	// Grid is the set of queue levels that the solver worked on.
 	Grid = qboundv1.Grid
+	// Verdict says whether an objective was met.
+	Verdict = qboundv1.Verdict
+	// Note is a caution that applies to an answer.
+	Note = qboundv1.Note
+	// NoteKind is the subject of a Note.
+	NoteKind = qboundv1.NoteKind
+	// Envelope is one bound over all of a trace's periods.
+	Envelope = qboundv1.Envelope
+
+	// SizeRequest asks for the least capacity or buffer that meets an objective.
+	SizeRequest = qboundv1.SizeRequest
+	// Resource is something that can be sized.
+	Resource = qboundv1.Resource
+	// SizeResponse gives the least size under each answer, and one to act on.
+	SizeResponse = qboundv1.SizeResponse
+	// CurvePoint is the loss ratio of the worst period, at one size.
+	CurvePoint = qboundv1.CurvePoint
 
 	// Queue is a queue in plain units.
 	Queue = qboundv1.Queue
@@ -63,5 +84,44 @@ const (
 	MethodCoupling = qboundv1.Method_METHOD_COUPLING
 )
 
-// ModelIndependent draws each slot afresh from the period's histogram.
-const ModelIndependent = qboundv1.Model_MODEL_INDEPENDENT
+const (
+	// ModelIndependent draws each slot afresh from the period's histogram.
+	ModelIndependent = qboundv1.Model_MODEL_INDEPENDENT
+	// ModelCorrelated draws runs of consecutive slots afresh, so bursts survive.
+	ModelCorrelated = qboundv1.Model_MODEL_CORRELATED
+)
+
+const (
+	// VerdictMet means that the replay met the objective, and the leading model
+	// is proved to.
+	VerdictMet = qboundv1.Verdict_VERDICT_MET
+	// VerdictViolated means that the replay broke the objective, or the leading
+	// model is proved to.
+	VerdictViolated = qboundv1.Verdict_VERDICT_VIOLATED
+	// VerdictUndecided means that the replay met the objective, and the leading
+	// model's bracket straddles the limit.
+	VerdictUndecided = qboundv1.Verdict_VERDICT_UNDECIDED
+)
+
+const (
+	// NoteOrderMatters says why independence does not hold.
+	NoteOrderMatters = qboundv1.NoteKind_NOTE_KIND_ORDER_MATTERS
+	// NoteCoarseSlots says that bursts which could fill the buffer are too short
+	// for the slots to show.
+	NoteCoarseSlots = qboundv1.NoteKind_NOTE_KIND_COARSE_SLOTS
+	// NoteCarriedLoad says that the samples look like what the link sent, and not
+	// what it was offered.
+	NoteCarriedLoad = qboundv1.NoteKind_NOTE_KIND_CARRIED_LOAD
+	// NoteNoBufferHelps says that no buffer would meet the objective.
+	NoteNoBufferHelps = qboundv1.NoteKind_NOTE_KIND_NO_BUFFER_HELPS
+	// NoteUnknownPeriods says that the answer leaves out periods with no known
+	// slot.
+	NoteUnknownPeriods = qboundv1.NoteKind_NOTE_KIND_UNKNOWN_PERIODS
+)
+
+const (
+	// ResourceCapacity is the link's rate, in bit/s.
+	ResourceCapacity = qboundv1.Resource_RESOURCE_CAPACITY
+	// ResourceBuffer is the buffer, in bits.
+	ResourceBuffer = qboundv1.Resource_RESOURCE_BUFFER
+)
