@@ -1,18 +1,14 @@
 package main
 
 import (
-	"errors"
 	"fmt"
-	"io"
-	"os"
-	"time"
+	"iter"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
-	"github.com/qbound/qbound/client/source"
 	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
@@ -20,10 +16,10 @@ import (
 
 type analyzeFlags struct {
 	callFlags
-	source           source.Options
-	capacity, buffer string // read together, since the buffer may be a time
-	period           time.Duration
-	models           []client.Model
+	input            inputFlags
+	link             linkFlags
+	detail           client.Detail
+	bursts, envelope bool
 }
 
 func newAnalyzeCommand() *cobra.Command {
@@ -35,12 +31,18 @@ func newAnalyzeCommand() *cobra.Command {
 
 FILE has a number for each slot, or a time and a size for each packet; - is standard input.
 Each period gets what was observed when its samples were replayed in order, and brackets that
-are proven for a model in which its slots are independent. Real bursts can lose more than that.
+are proven for two models. The table leads with the independent model where the order of the
+samples does not matter, and with the correlated one, which keeps bursts, where it does.
 
---values, --slot, --capacity and --buffer are required.`,
+--values, --slot, --capacity and --buffer are required. With --max-loss or --max-delay each
+period gets a verdict, and the exit code is 3 unless every one is met.`,
 		Example: `  # Bytes in each 10 ms slot, with a report every 10 s
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
     --period 10s
+
+  # Does each minute meet an objective, and by how much could its traffic grow?
+  qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
+    --period 1m --max-loss 0.1% --max-delay 15ms --headroom
 
   # A list of packets, as JSON with gmin, gcur and gmax
   qbound analyze packets.txt --values packets --slot 1ms --capacity 1Gbps --buffer 512KiB \
@@ -49,24 +51,18 @@ are proven for a model in which its slots are independent. Real bursts can lose 
   # One column of a CSV file, from a pipe, through a server
   zcat ports.csv.gz | qbound analyze - --column uplink --values bits/s --slot 40ms \
     --capacity 10Gbit/s --buffer 50ms --server 127.0.0.1:7433`,
-		Args: func(_ *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return usagef("analyze takes one FILE, or - for standard input, but got %d", len(args))
-			}
-			return nil
-		},
+		Args: oneFile,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	define(flags, &f.source.Values, "values", source.ParseValues, "the `KIND` of number in FILE: bytes, bits, bytes/s, bits/s or packets")
-	flags.StringVar(&f.source.Column, "column", "", "the `NAME` of the column to read, or its number from 1")
-	define(flags, &f.source.Slot, "slot", quantity.Duration, "the `TIME` that a slot lasts, such as 40ms")
-	flags.StringVar(&f.capacity, "capacity", "", "the link's `RATE`, such as 110Mbit/s or 10Gbps")
-	flags.StringVar(&f.buffer, "buffer", "", "the buffer's `SIZE`, such as 3Mbit or 512KiB, or a time such as 50ms")
-	define(flags, &f.period, "period", quantity.Duration, "report after each such `TIME` (default: once, on the whole file)")
-	define(flags, &f.models, "models", listOf(parseModel), "the `LIST` of models to solve: independent (default: all)")
-	f.register(flags, quantity.Size)
+	f.input.register(flags)
+	f.link.register(flags)
+	flags.BoolVar(&f.detail.Headroom, "headroom", false, "add the factor by which traffic could grow and meet the objective")
+	flags.BoolVar(&f.bursts, "bursts", false, "list each period's worst bursts in the table")
+	flags.BoolVar(&f.envelope, "envelope", false, "add one bound over all periods, in the independent model")
+	registerDetail(flags, &f.detail)
+	f.register(flags)
 	return cmd
 }
 
@@ -74,26 +70,31 @@ func (f *analyzeFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) 
 	if err := require(flags, "--values bytes", "--slot 40ms", "--capacity 110Mbit/s", "--buffer 3Mbit"); err != nil {
 		return nil, err
 	}
-	if f.source.Slot == 0 { // the file's reader needs it before the server can refuse it
-		return nil, usagef("--slot: must be above zero; write a time such as 40ms")
+	s, err := f.link.settings(flags)
+	switch {
+	case err != nil:
+		return nil, err
+	case f.detail.Headroom && s.GetObjective() == nil:
+		return nil, usagef("--headroom: needs an objective; add --max-loss or --max-delay")
+	case f.envelope && f.format == render.CSV:
+		return nil, usagef("--output: csv has no room for --envelope; write json")
 	}
-	capacity, err := quantity.Rate(f.capacity)
-	if err != nil {
-		return nil, usagef("--capacity: %v", err)
+	if q, ok := render.DelayQuantile(s.GetObjective()); ok {
+		f.detail.Quantiles = withQuantile(f.detail.Quantiles, q)
 	}
-	buffer, err := quantity.Buffer(f.buffer, f.capacity)
-	if err != nil {
-		return nil, usagef("--buffer: %v", err)
+	s.Detail = &f.detail
+	return s, f.checkDetail(&f.detail)
+}
+
+// withQuantile returns a Detail's quantiles, with q among them.
+func withQuantile(quantiles []float64, q float64) []float64 {
+	if len(quantiles) == 0 {
+		quantiles = []float64{0.5, 0.99, 0.999} // what an empty list means
 	}
-	return &client.Settings{
-		Slot:                  durationpb.New(f.source.Slot),
-		CapacityBitsPerSecond: capacity,
-		BufferBits:            buffer,
-		Period:                durationpb.New(f.period),
-		Models:                f.models,
-		Solver:                &f.solver,
-		Detail:                &f.detail,
-	}, f.check()
+	if slices.Contains(quantiles, q) {
+		return quantiles
+	}
+	return append(quantiles, q)
 }
 
 func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
@@ -101,33 +102,18 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
-	input := cmd.InOrStdin()
-	f.source.Name = "standard input"
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer file.Close() //nolint:errcheck // It was only read.
-		input, f.source.Name = file, path
-	}
-
-	var notes render.Notes
-	err = f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, input, &notes) })
+	notes := render.NewNotes(f.format)
+	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Volumes, error], status *progress.Line) error {
+		return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, trace, status, notes) })
+	})
 	cmd.PrintErr(notes.String())
-	if refusal, ok := errors.AsType[*client.FieldError](err); ok { // no flag set it, so the file did
-		return fmt.Errorf("%s: %s", f.source.Name, refusal.Description)
-	}
 	return err
 }
 
 // report prints each period's report as it comes.
-func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings, input io.Reader, notes *render.Notes) error {
-	var status *progress.Line
-	if !progress.IsTerminal(input) { // the line would erase what is being typed
-		status = progress.Start(cmd.ErrOrStderr(), "period 0")
-	}
-	defer status.Stop()
+func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings,
+	trace iter.Seq2[*client.Volumes, error], status *progress.Line, notes *render.Notes,
+) error {
 	var opts []client.AnalyzeOption
 	if status != nil {
 		opts = append(opts, client.WithProgress(func(p *client.Progress) {
@@ -135,9 +121,16 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 				quantity.Count(p.GetStepsDone()), quantity.Count(p.GetSteps()), quantity.Count(p.GetCells()))
 		}))
 	}
+	var envelope *client.Envelope
+	if f.envelope {
+		opts = append(opts, client.WithEnvelope(func(e *client.Envelope) { envelope = e }))
+	}
 
-	printer := render.Reports(status.Above(cmd.OutOrStdout()), f.format)
-	for report, err := range c.Analyze(cmd.Context(), settings, source.Read(input, f.source), opts...) {
+	out := status.Above(cmd.OutOrStdout())
+	printer := render.Reports(out, f.format, f.bursts)
+	var periods, met uint64
+	status.Setf("period 0")
+	for report, err := range c.Analyze(cmd.Context(), settings, trace, opts...) {
 		if err != nil {
 			return err
 		}
@@ -145,7 +138,23 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 			return err
 		}
 		notes.Add(report)
-		status.Setf("period %d", report.GetPeriod()+1)
+		periods++
+		if report.GetVerdict() == client.VerdictMet {
+			met++
+		}
+		status.Setf("period %d", periods)
 	}
-	return printer.Finish()
+	if err := printer.Finish(); err != nil {
+		return err
+	}
+	if envelope != nil {
+		notes.AddEnvelope(envelope)
+		if err := render.Envelope(out, f.format, settings.GetObjective()).Print(envelope); err != nil {
+			return err
+		}
+	}
+	if settings.GetObjective() != nil && met < periods {
+		return unmetError(fmt.Sprintf("the objective is not shown to be met in %s", render.OutOf(periods-met, periods)))
+	}
+	return nil
 }

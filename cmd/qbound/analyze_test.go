@@ -8,7 +8,6 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -34,6 +33,24 @@ func decode[T any, M interface {
 		messages = append(messages, m)
 	}
 	return messages
+}
+
+// records reads CSV, and keys each row's cells by the names in the header.
+func records(t *testing.T, text string) []map[string]string {
+	t.Helper()
+	rows, err := csv.NewReader(strings.NewReader(text)).ReadAll()
+	if err != nil || len(rows) == 0 {
+		t.Fatalf("%v in %q", err, text)
+	}
+	var keyed []map[string]string
+	for _, row := range rows[1:] {
+		cells := make(map[string]string)
+		for i, name := range rows[0] {
+			cells[name] = row[i]
+		}
+		keyed = append(keyed, cells)
+	}
+	return keyed
 }
 
 // trace returns a file of random slots, and the loss ratio of onLink's queue.
@@ -67,12 +84,14 @@ func TestAnalyzeTable(t *testing.T) {
 
 func TestAnalyzeFlagsReachTheServer(t *testing.T) {
 	out := succeed(t, "time,in,out\n0,1,100\n0.04,1,300\n", "analyze - --column out --values bytes --slot 40ms "+
-		"--capacity 4.1kbit/s --buffer 70ms --period 10m --models independent --method coupling --unit 1B "+
+		"--capacity 4.1kbit/s --buffer 70ms --period 10m --models independent,correlated --run-length 80ms --max-loss 95% --max-delay 1s "+
+		"--delay-quantile 0.9 --headroom --method coupling --unit 1B "+
 		"--max-cells 99 --bins 7 --quantiles 0.9,0.95 --distributions --flows --points 11 --output json").stdout
 	want := decode[client.Settings](t, `{"slot":"0.04s","capacity_bits_per_second":4100,"buffer_bits":287,`+
-		`"period":"600s","models":["MODEL_INDEPENDENT"],`+
+		`"period":"600s","models":["MODEL_INDEPENDENT","MODEL_CORRELATED"],"run_length":"0.08s",`+
+		`"objective":{"max_loss_ratio":0.95,"max_delay":"1s","delay_quantile":0.9},`+
 		`"solver":{"method":"METHOD_COUPLING","unit":8,"max_cells":99,"bins":7},`+
-		`"detail":{"quantiles":[0.9,0.95],"queue_distributions":true,"flow_distributions":true,"points":11}}`)[0]
+		`"detail":{"quantiles":[0.9,0.95],"queue_distributions":true,"flow_distributions":true,"points":11,"headroom":true}}`)[0]
 	if got := decode[client.PeriodReport](t, out)[0]; !proto.Equal(got.GetSettings(), want) || got.GetArrivedBits() != 3200 {
 		t.Errorf("got %v bits with settings %v, want 3200 with %v", got.GetArrivedBits(), got.GetSettings(), want)
 	}
@@ -87,9 +106,9 @@ func TestAnalyzeJSONAndCSVAgree(t *testing.T) {
 	}
 	reports := decode[client.PeriodReport](t, text)
 
-	rows, err := csv.NewReader(strings.NewReader(succeed(t, file, onLink+"--period 100s --output csv").stdout)).ReadAll()
-	if err != nil || len(rows) != 4 || len(reports) != 3 {
-		t.Fatalf("got %d reports, %d rows and %v; want 3 reports, and 3 rows under a header", len(reports), len(rows), err)
+	rows := records(t, succeed(t, file, onLink+"--period 100s --output csv").stdout)
+	if len(rows) != 3 || len(reports) != 3 {
+		t.Fatalf("got %d reports and %d rows, want 3 of each", len(reports), len(rows))
 	}
 	for i, r := range reports {
 		for name, want := range map[string]float64{
@@ -97,7 +116,7 @@ func TestAnalyzeJSONAndCSVAgree(t *testing.T) {
 			"observed.loss_ratio":                  r.GetObserved().GetLossRatio(),
 			"independent.average.loss_ratio.upper": r.GetIndependent().GetAverage().GetLossRatio().GetUpper(),
 		} {
-			if got, err := strconv.ParseFloat(rows[i+1][slices.Index(rows[0], name)], 64); got != want || err != nil {
+			if got, err := strconv.ParseFloat(rows[i][name], 64); got != want || err != nil {
 				t.Errorf("row %d: %s is %v, %v; want %v", i, name, got, err, want)
 			}
 		}

@@ -3,9 +3,8 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strconv"
+	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -21,6 +20,12 @@ func (e usageError) Error() string { return string(e) }
 func usagef(format string, args ...any) error {
 	return usageError(fmt.Sprintf(format, args...))
 }
+
+// An unmetError follows a complete answer, in which the objective was not shown
+// to be met.
+type unmetError string
+
+func (e unmetError) Error() string { return string(e) }
 
 // rewordFlagError gives a bad value the form of every other error: the flag,
 // then what is wrong with it.
@@ -38,6 +43,13 @@ func noArguments(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+func oneFile(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return usagef("%s takes one FILE, or - for standard input, but got %d", cmd.Name(), len(args))
+	}
+	return nil
+}
+
 // flagOfField names the flag that sets each field of a request.
 var flagOfField = map[string]string{
 	"slot":                     "--slot",
@@ -45,6 +57,14 @@ var flagOfField = map[string]string{
 	"buffer_bits":              "--buffer",
 	"period":                   "--period",
 	"models":                   "--models",
+	"run_length":               "--run-length",
+	"objective":                "--max-loss",
+	"max_loss_ratio":           "--max-loss",
+	"max_delay":                "--max-delay",
+	"delay_quantile":           "--delay-quantile",
+	"headroom":                 "--headroom",
+	"buffer_time":              "--buffer",
+	"curve_points":             "--curve",
 	"method":                   "--method",
 	"unit":                     "--unit",
 	"max_cells":                "--max-cells",
@@ -66,24 +86,11 @@ func blameFlag(err error) error {
 	if !ok {
 		return err
 	}
-	for name := range strings.SplitSeq(refusal.Field, ".") {
+	for _, name := range slices.Backward(strings.Split(refusal.Field, ".")) {
 		name, _, _ = strings.Cut(name, "[")
 		if flag, ok := flagOfField[name]; ok {
 			return usagef("%s: %s", flag, refusal.Description)
 		}
 	}
 	return err
-}
-
-// printable escapes whatever in s a terminal would act on rather than show.
-func printable(s string) string {
-	var b strings.Builder
-	for _, r := range s {
-		if unicode.IsGraphic(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
 }

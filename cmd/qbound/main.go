@@ -4,6 +4,7 @@
 // Usage:
 //
 //	qbound analyze FILE   report on each period of a trace
+//	qbound size FILE      find the least capacity or buffer for an objective
 //	qbound solve          bracket one queue, given its arrivals
 //	qbound serve          run the gRPC server
 //
@@ -21,12 +22,15 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/qbound/qbound/cmd/qbound/internal/render"
 )
 
 const (
 	exitSuccess = 0
 	exitFailure = 1
 	exitUsage   = 2
+	exitUnmet   = 3
 )
 
 func main() {
@@ -42,13 +46,14 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Use:   "qbound",
 		Short: "Proven bounds on a link's queue, loss and delay, from traffic measurements",
 		Example: `  qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms
+  qbound size trace.txt --values bytes --slot 10ms --buffer 20ms --max-loss 0.1%
   qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10
   qbound serve`,
 		PersistentPreRun: func(*cobra.Command, []string) { parsed = true },
 		SilenceErrors:    true,
 		SilenceUsage:     true,
 	}
-	root.AddCommand(newAnalyzeCommand(), newSolveCommand(), newServeCommand())
+	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newServeCommand())
 	root.SetFlagErrorFunc(rewordFlagError)
 	root.SetArgs(args)
 	root.SetIn(stdin)
@@ -59,12 +64,14 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if err == nil {
 		return exitSuccess
 	}
-	code, message := exitFailure, printable(err.Error())
+	code, message := exitFailure, render.Printable(err.Error())
 	if _, usage := errors.AsType[usageError](err); usage {
 		code = exitUsage
+	} else if _, unmet := errors.AsType[unmetError](err); unmet {
+		code = exitUnmet
 	} else if !parsed {
 		// Cobra puts its suggestions on lines of their own.
-		code, message = exitUsage, printable(strings.Join(strings.Fields(err.Error()), " "))
+		code, message = exitUsage, render.Printable(strings.Join(strings.Fields(err.Error()), " "))
 	} else if errors.Is(err, context.Canceled) {
 		message = "interrupted"
 	}

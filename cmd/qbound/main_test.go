@@ -109,6 +109,19 @@ func TestWrongUsage(t *testing.T) {
 		{onLink + "--output xml", "--output: "},
 		{onLink + "--output csv --distributions", "--output: "},
 		{onLink + "--server http://127.0.0.1:7433", "--server: "},
+		{onLink + "--max-loss 0", "such as 1e-9"},
+		{onLink + "--max-loss 5", "--max-loss: "},
+		{onLink + "--max-delay 0", "--max-delay: "},
+		{onLink + "--max-delay 1s --delay-quantile 99", "--delay-quantile: "},
+		{onLink + "--delay-quantile 0.9", "add --max-delay"},
+		{onLink + "--headroom", "--headroom: "},
+		{onLink + "--envelope --output csv", "--output: "},
+		{"size", "one FILE"},
+		{onTrace + "--buffer 1bit", "missing --max-loss;"},
+		{onTrace + "--capacity 1bit/s --max-delay 1s", "missing --max-loss;"},
+		{onTrace + "--max-loss 1%", "missing --buffer or --capacity;"},
+		{onTrace + "--max-loss 1% --buffer 1bit --capacity 1bit/s", "nothing to find"},
+		{onTrace + "--max-loss 1% --buffer 1000", "could be bits or bytes"},
 		{"solve", "missing --arrivals, --service, --buffer;"},
 		{onWalk + "extra", "only flags"},
 		{onWalk + "--arrivals 1:0.5,2", "--arrivals: "},
@@ -119,6 +132,9 @@ func TestWrongUsage(t *testing.T) {
 
 		// Only the server can refuse these.
 		{onLink + "--period 1500ms", "--period: "},
+		{onLink + "--run-length 1500ms", "--run-length: "},
+		{onTrace + "--max-loss 1% --buffer 1bit --curve 1", "--curve: "},
+		{onTrace + "--max-loss 1% --buffer 1bit --period 1500ms", "--period: "},
 		{onLink + "--unit 1e-9bit", "--unit: "},
 		{onLink + "--max-cells 4000000000", "--max-cells: "},
 		{onLink + "--quantiles 0.5,99", "--quantiles: "},
@@ -143,7 +159,7 @@ func TestWrongUsage(t *testing.T) {
 }
 
 func TestHelpHasExamples(t *testing.T) {
-	for _, command := range []string{"", "analyze", "solve", "serve"} {
+	for _, command := range []string{"", "analyze", "size", "solve", "serve"} {
 		contains(t, succeed(t, "", command+" --help").stdout, "Examples:", "  qbound "+command)
 	}
 }
@@ -153,7 +169,7 @@ type fullDisk struct{}
 func (fullDisk) Write([]byte) (int, error) { return 0, errors.New("the disk is full") }
 
 func TestWriteErrorsFail(t *testing.T) {
-	for _, line := range []string{onLink, onWalk, onWalk + "--slots 2 "} {
+	for _, line := range []string{onLink, onTrace + "--buffer 1bit --max-loss 1% ", onWalk, onWalk + "--slots 2 "} {
 		for _, format := range []string{"table", "json", "csv"} {
 			var stderr strings.Builder
 			args := strings.Fields(line + "--output " + format)
@@ -181,7 +197,11 @@ func TestManual(t *testing.T) {
 	brackets := regexp.MustCompile(`\[.*\] *`)
 	for _, session := range sessions {
 		line := strings.ReplaceAll(session[1], "\\\n", " ")
-		got := succeed(t, "", line).stdout
+		r := qbound(t, "", line)
+		got := r.stdout
+		if r.code != exitSuccess && r.code != exitUnmet {
+			t.Fatalf("qbound %s: exit %d: %s", line, r.code, r.stderr)
+		}
 		if brackets.ReplaceAllString(got, "") != brackets.ReplaceAllString(session[2], "") {
 			t.Errorf("qbound %s\nprints:\n%s\nbut the manual shows:\n%s", line, got, session[2])
 		}

@@ -13,6 +13,8 @@ import (
 type solveFlags struct {
 	callFlags
 	queue        client.Queue
+	solver       client.SolverOptions
+	detail       client.Detail
 	slots, every uint32
 	start        *client.Histogram
 }
@@ -45,7 +47,9 @@ In each slot an amount drawn afresh from --arrivals comes, up to --service leave
 	define(flags, &f.slots, "slots", parseCount, "follow the queue for `N` slots (default: solve for the steady state)")
 	define(flags, &f.every, "every", parseCount, "with --slots, print every `K` slots, and the last (default 1)")
 	define(flags, &f.start, "start", parseHistogram, "with --slots, the queue at first: a level or a `HISTOGRAM` (default 0)")
-	f.register(flags, parseNumber)
+	registerSolver(flags, &f.solver, parseNumber)
+	registerDetail(flags, &f.detail)
+	f.register(flags)
 	return cmd
 }
 
@@ -71,7 +75,7 @@ func (f *solveFlags) run(cmd *cobra.Command) error {
 	if err := checkSlots(flags); err != nil {
 		return err
 	}
-	if err := f.check(); err != nil {
+	if err := f.checkDetail(&f.detail); err != nil {
 		return err
 	}
 	solve := f.steadyState

@@ -6,10 +6,12 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 )
 
 // value is a flag that a function parses.
@@ -67,6 +69,18 @@ func parseNumber(s string) (float64, error) {
 	return x, nil
 }
 
+// aboveZero returns a parser that refuses zero, which the server would take for
+// a field that is not set. The hint says what to do instead.
+func aboveZero[T float64 | time.Duration](parse func(string) (T, error), hint string) func(string) (T, error) {
+	return func(s string) (T, error) {
+		v, err := parse(s)
+		if err == nil && v <= 0 {
+			return 0, fmt.Errorf("must be above zero; %s", hint)
+		}
+		return v, err
+	}
+}
+
 // listOf returns a parser of items with commas between them.
 func listOf[T any](parse func(string) (T, error)) func(string) ([]T, error) {
 	return func(s string) ([]T, error) {
@@ -107,6 +121,14 @@ func parseHistogram(s string) (*client.Histogram, error) {
 	return h, nil
 }
 
+func parseQuantile(s string) (float64, error) {
+	q, err := quantity.Share(s)
+	if err != nil || q == 0 || q == 1 {
+		return 0, fmt.Errorf("%q is not above 0 and below 1; write a share such as 0.99 or 99.9%%", s)
+	}
+	return q, nil
+}
+
 func parseMethod(s string) (client.Method, error) {
 	switch s {
 	case "direct":
@@ -118,10 +140,13 @@ func parseMethod(s string) (client.Method, error) {
 }
 
 func parseModel(s string) (client.Model, error) {
-	if s == "independent" {
+	switch s {
+	case "independent":
 		return client.ModelIndependent, nil
+	case "correlated":
+		return client.ModelCorrelated, nil
 	}
-	return 0, fmt.Errorf("%q is not a model; write independent", s)
+	return 0, fmt.Errorf("%q is not a model; write independent or correlated", s)
 }
 
 func parseAddress(s string) (string, error) {

@@ -56,9 +56,19 @@ func (s Style) Format(x float64) string {
 	return s.format(x, nearest)
 }
 
+// Up writes x, rounded up: for an upper bound, or a size that must be enough.
+func (s Style) Up(x float64) string {
+	return s.format(x, up)
+}
+
+// Down writes x, rounded down.
+func (s Style) Down(x float64) string {
+	return s.format(x, down)
+}
+
 // Bracket writes "[lower, upper]", rounded outward.
 func (s Style) Bracket(lower, upper float64) string {
-	return "[" + s.format(lower, down) + ", " + s.format(upper, up) + "]"
+	return "[" + s.Down(lower) + ", " + s.Up(upper) + "]"
 }
 
 type direction int

@@ -22,6 +22,8 @@ func TestFormat(t *testing.T) {
 		{Seconds.Format(math.Inf(1)), "inf"},
 		{Bits.Format(300e3), "300 kbit"},
 		{BitsPerSecond.Format(1e10), "10 Gbit/s"},
+		{BitsPerSecond.Up(100.01e6), "101 Mbit/s"},
+		{Plain.Down(0.9999), "0.999"},
 		{Plain.Bracket(0.1, 0.1), "[0.1, 0.1]"},
 		{Plain.Bracket(0.12399, 0.12401), "[0.123, 0.125]"},
 		{Seconds.Bracket(0.9999, 0.9999), "[999 ms, 1 s]"},

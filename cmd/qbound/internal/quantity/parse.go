@@ -74,28 +74,55 @@ func rate(s string) (*big.Rat, error) {
 	return scale(n, bits), nil
 }
 
+const wantBuffer = "a size such as 3Mbit or 512KiB, or a time such as 50ms"
+
 // Buffer reads a size, or the time that a link takes to send it, and returns
 // bits. The link's capacity is given as [Rate] reads it.
 func Buffer(s, capacity string) (float64, error) {
-	const want = "a size such as 3Mbit or 512KiB, or a time such as 50ms"
-	n, unit, err := cut(s, want)
+	n, unit, err := cut(s, wantBuffer)
 	if err != nil {
 		return 0, err
 	}
 	var bits *big.Rat
-	// Seconds at the most: 3m would more likely mean mega than minutes.
-	if d, ok := timeUnits[unit]; ok && d <= time.Second {
+	if IsBufferTime(s) {
 		if bits, err = rate(capacity); err != nil {
 			return 0, err
 		}
 		if bits.Sign() == 0 && n.Sign() > 0 {
 			return 0, fmt.Errorf("%q has no size on a link with no capacity; write a size such as 3Mbit", s)
 		}
-		bits.Mul(bits, n).Mul(bits, big.NewRat(int64(d), int64(time.Second)))
-	} else if bits, err = size(s, want); err != nil {
+		bits.Mul(bits, n).Mul(bits, big.NewRat(int64(timeUnits[unit]), int64(time.Second)))
+	} else if bits, err = size(s, wantBuffer); err != nil {
 		return 0, err
 	}
 	return toFloat(s, bits)
+}
+
+// IsBufferTime reports whether [Buffer] reads s as a time, and so needs the
+// capacity. The unit is seconds at the most: 3m would more likely mean mega
+// than minutes.
+func IsBufferTime(s string) bool {
+	_, unit, _ := cut(s, wantBuffer)
+	d, ok := timeUnits[unit]
+	return ok && d <= time.Second
+}
+
+// Share reads a plain ratio, such as 1e-3, or a percentage, such as 0.1%.
+func Share(s string) (float64, error) {
+	const want = "a ratio such as 1e-3, or a percentage such as 0.1%"
+	n, unit, err := cut(s, want)
+	switch {
+	case err != nil:
+		return 0, err
+	case unit == "%":
+		n.Quo(n, big.NewRat(100, 1))
+	case unit != "":
+		return 0, fmt.Errorf("%q is not %s", s, want)
+	}
+	if n.Cmp(big.NewRat(1, 1)) > 0 {
+		return 0, fmt.Errorf("%q is above 1, or 100%%; write %s", s, want)
+	}
+	return toFloat(s, n)
 }
 
 var timeUnits = map[string]time.Duration{

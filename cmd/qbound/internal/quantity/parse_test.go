@@ -98,3 +98,16 @@ func TestParseRefuses(t *testing.T) {
 		}
 	}
 }
+
+func TestShare(t *testing.T) {
+	for text, want := range map[string]float64{"1e-3": 1e-3, "0.1%": 1e-3, "99.9 %": 0.999, "0.07%": 0.0007, "1": 1, "0": 0} {
+		if got, err := Share(text); got != want || err != nil {
+			t.Errorf("%s: got %v and %v, want %v", text, got, err, want)
+		}
+	}
+	for _, text := range []string{"", "%", "5", "101%", "-1%", "NaN", "1ppm", "0,1%"} {
+		if got, err := Share(text); err == nil {
+			t.Errorf("%q: got %v, want an error", text, got)
+		}
+	}
+}

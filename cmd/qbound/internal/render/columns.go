@@ -47,6 +47,7 @@ func (l layout) print(b *bytes.Buffer, cells ...string) {
 func paragraph(b *bytes.Buffer, text string) {
 	used := 0
 	for word := range strings.FieldsSeq(text) {
+		word = Printable(word) // a note comes from the server
 		n := utf8.RuneCountInString(word)
 		switch {
 		case used == 0:
@@ -71,6 +72,14 @@ func bracket(s quantity.Style, b *client.Bracket) string {
 	return s.Bracket(b.GetLower(), b.GetUpper())
 }
 
+// atMost writes b's upper end rounded up, or a dash if there is none.
+func atMost(s quantity.Style, b *client.Bracket) string {
+	if b == nil {
+		return "-"
+	}
+	return s.Up(b.GetUpper())
+}
+
 // percent names a quantile: 99.9%.
 func percent(quantile float64) string {
 	return quantity.Ratio.Digits(15).Format(quantile)
@@ -82,4 +91,9 @@ func counted[N uint32 | uint64](n N, noun string) string {
 		noun += "s"
 	}
 	return quantity.Count(n) + " " + noun
+}
+
+// OutOf writes "2 of 6 periods".
+func OutOf(n, periods uint64) string {
+	return quantity.Count(n) + " of " + counted(periods, "period")
 }

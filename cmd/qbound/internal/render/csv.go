@@ -5,13 +5,19 @@ import (
 	"encoding/csv"
 	"slices"
 	"strconv"
+	"strings"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"github.com/qbound/qbound/client"
 )
+
+// maxBursts is the most that a report lists.
+const maxBursts = 5
 
 // A sheet prints messages as CSV. Each figure has a column, named by its path
 // in the JSON: independent.end.quantiles.1.wait_seconds.upper. Settings and
-// distributions are left out.
+// distributions are left out, and notes are one column of their kinds.
 type sheet struct {
 	columns [][]step
 }
@@ -42,15 +48,27 @@ func (s *sheet) addColumns(names []string, prefix string, path []step, m protore
 		f := fields.Get(i)
 		name := prefix + string(f.Name())
 		to := func(index int) []step { return append(slices.Clip(path), step{f, index}) }
+		var kind protoreflect.Name // the message's; empty for a plain figure
+		if f.Message() != nil {
+			kind = f.Message().Name()
+		}
 		switch {
-		case f.Message() == nil:
+		case kind == "", kind == "DoubleValue", kind == "Note":
 			s.columns = append(s.columns, to(0))
 			names = append(names, name)
-		case f.Message().Name() == "Settings", f.Message().Name() == "DistributionBracket":
+		case kind == "Settings", kind == "DistributionBracket":
+		case kind == "Burst": // a later row may have more than this one
+			for j := range maxBursts {
+				names = s.addColumns(names, name+"."+strconv.Itoa(j)+".", to(j), new(client.Burst).ProtoReflect())
+			}
 		case f.IsList():
 			list := m.Get(f).List()
 			for j := range list.Len() {
-				names = s.addColumns(names, name+"."+strconv.Itoa(j)+".", to(j), list.Get(j).Message())
+				entry := name + "." + strconv.Itoa(j)
+				if kind == "CurvePoint" { // each has a row of its own
+					entry = name
+				}
+				names = s.addColumns(names, entry+".", to(j), list.Get(j).Message())
 			}
 		default:
 			names = s.addColumns(names, name+".", to(0), m.Get(f).Message())
@@ -72,5 +90,27 @@ func cell(m protoreflect.Message, path []step) string {
 		}
 		m = v.Message()
 	}
-	return m.Get(path[last].field).String()
+	return figure(m, path[last].field)
+}
+
+// figure writes a field that takes one column.
+func figure(m protoreflect.Message, f protoreflect.FieldDescriptor) string {
+	v := m.Get(f)
+	switch {
+	case f.HasPresence() && !m.Has(f):
+		return ""
+	case f.IsList(): // of notes
+		kinds := make([]string, v.List().Len())
+		for i := range kinds {
+			kinds[i] = v.List().Get(i).Message().Interface().(*client.Note).GetKind().String()
+		}
+		return strings.Join(kinds, " ")
+	case f.Message() != nil: // a wrapper
+		return figure(v.Message(), f.Message().Fields().ByName("value"))
+	case f.Enum() != nil:
+		if value := f.Enum().Values().ByNumber(v.Enum()); value != nil {
+			return string(value.Name())
+		}
+	}
+	return v.String()
 }

@@ -3,9 +3,9 @@ package render
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/qbound/qbound/client"
-	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 )
 
 const limitedGrid = "a limit stopped the grid from growing finer. The brackets hold, but are wide; " +
@@ -29,17 +29,39 @@ var caveats = [...]struct {
 		"some slots are unknown. They are passed over, and not taken as zero.",
 	},
 	{
+		"unfit",
+		func(r *client.PeriodReport) bool {
+			return orderMatters(r) && r.GetLeadingModel() == client.ModelIndependent
+		},
+		"independence does not hold, and only the independent model was asked for. Its figures are no guarantee.",
+	},
+	{
+		"replay",
+		onlyReplayViolates,
+		"the replay broke the objective, so the verdict is violated whatever the model's bounds are.",
+	},
+	{
+		// The correlated model takes a few long steps, and often ends uncoupled.
 		"uncoupled",
 		func(r *client.PeriodReport) bool {
-			return known(r) && r.GetIndependent() != nil && !r.GetIndependent().GetCoupled()
+			return known(r) && r.GetLeadingModel() == client.ModelIndependent && !r.GetIndependent().GetCoupled()
 		},
 		"the model's queue did not settle, so it still depends on how the period began. The brackets hold.",
 	},
 	{
 		"limited",
-		func(r *client.PeriodReport) bool { return r.GetIndependent().GetGrid().GetLimited() },
+		func(r *client.PeriodReport) bool { return leading(r).GetGrid().GetLimited() },
 		limitedGrid,
 	},
+}
+
+// onlyReplayViolates reports whether the verdict is violated although the
+// leading model's upper bounds, which the row shows, are within the objective.
+func onlyReplayViolates(r *client.PeriodReport) bool {
+	o, average := r.GetSettings().GetObjective(), leading(r).GetAverage()
+	within := func(b *client.Bracket, limit float64) bool { return limit == 0 || b.GetUpper() <= limit }
+	return r.GetVerdict() == client.VerdictViolated && within(average.GetLossRatio(), o.GetMaxLossRatio()) &&
+		within(shownQuantile(o, average.GetQuantiles()).GetWaitSeconds(), o.GetMaxDelay().AsDuration().Seconds())
 }
 
 func marksOf(r *client.PeriodReport) []string {
@@ -52,10 +74,25 @@ func marksOf(r *client.PeriodReport) []string {
 	return marks
 }
 
-// Notes gathers the caveats of a link's periods, to explain each one once.
+// Notes gathers the caveats and the server's notes of a link's periods, to give
+// each kind once.
 type Notes struct {
+	format  Format
 	periods uint64
 	counts  [len(caveats)]uint64
+	kinds   []noteCount // in the order that they came
+}
+
+// A noteCount is the first note of a kind, and the periods that had that kind.
+type noteCount struct {
+	first   *client.Note
+	periods uint64
+}
+
+// NewNotes returns the notes for an answer in format f. They leave out what that
+// answer says itself.
+func NewNotes(f Format) *Notes {
+	return &Notes{format: f}
 }
 
 // Add takes account of r.
@@ -66,18 +103,72 @@ func (n *Notes) Add(r *client.PeriodReport) {
 			n.counts[i]++
 		}
 	}
+	n.count(r.GetNotes(), 1)
 }
 
-// String returns a note for each caveat that applied, in whole lines.
+// AddEnvelope takes account of e.
+func (n *Notes) AddEnvelope(e *client.Envelope) {
+	n.count(e.GetNotes(), 0)
+}
+
+func (n *Notes) count(notes []*client.Note, periods uint64) {
+	for _, note := range notes {
+		kind := note.GetKind()
+		if n.format == Table && (kind == client.NoteOrderMatters || kind == client.NoteNoBufferHelps) {
+			continue
+		}
+		if i := slices.IndexFunc(n.kinds, func(c noteCount) bool { return c.first.GetKind() == kind }); i >= 0 {
+			n.kinds[i].periods += periods
+		} else {
+			n.kinds = append(n.kinds, noteCount{note, periods})
+		}
+	}
+}
+
+// String returns a note for each kind that applied, in whole lines.
 func (n *Notes) String() string {
 	var b bytes.Buffer
+	for _, c := range n.kinds {
+		label := "note"
+		if name, ok := noteNames[c.first.GetKind()]; ok {
+			label += ": " + name
+		}
+		if c.periods > 0 {
+			label += " (" + OutOf(c.periods, n.periods) + ")"
+		}
+		paragraph(&b, label+": "+c.first.GetText())
+	}
 	for i, c := range caveats {
 		if n.counts[i] > 0 {
-			paragraph(&b, fmt.Sprintf("note: %s (%s of %s): %s",
-				c.mark, quantity.Count(n.counts[i]), counted(n.periods, "period"), c.meaning))
+			paragraph(&b, fmt.Sprintf("note: %s (%s): %s", c.mark, OutOf(n.counts[i], n.periods), c.meaning))
 		}
 	}
 	return b.String()
+}
+
+var noteNames = map[client.NoteKind]string{
+	client.NoteOrderMatters:   "order matters",
+	client.NoteCoarseSlots:    "coarse slots",
+	client.NoteCarriedLoad:    "carried load",
+	client.NoteNoBufferHelps:  "no buffer helps",
+	client.NoteUnknownPeriods: "unknown periods",
+}
+
+// noteOf returns the text of the first note of a kind, or nothing.
+func noteOf(notes []*client.Note, kind client.NoteKind) string {
+	for _, note := range notes {
+		if note.GetKind() == kind {
+			return note.GetText()
+		}
+	}
+	return ""
+}
+
+// SizeNotes returns the notes of r that format f does not show, in whole lines.
+func SizeNotes(f Format, r *client.SizeResponse) string {
+	n := NewNotes(f)
+	n.count(r.GetNotes(), 0)
+	return n.String()
 }
 
 // GridNote returns a note, in whole lines, if a limit kept g coarse.

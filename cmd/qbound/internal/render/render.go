@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/qbound/qbound/client"
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
 // Format is a way to print. The zero value is Table.
@@ -44,10 +45,33 @@ type Printer[M proto.Message] struct {
 	summary func(*bytes.Buffer) // may be nil
 }
 
-// Reports returns a printer of a link's periods.
-func Reports(w io.Writer, f Format) *Printer[*client.PeriodReport] {
-	t := new(reportTable)
+// Reports returns a printer of a link's periods. The table lists each period's
+// worst bursts only if bursts is set.
+func Reports(w io.Writer, f Format, bursts bool) *Printer[*client.PeriodReport] {
+	t := &reportTable{bursts: bursts}
 	return newPrinter(w, f, t.row, t.summary)
+}
+
+// Envelope returns a printer of the envelope that follows a link's periods. In
+// JSON it is the field "envelope" of an object, to tell it from a report.
+func Envelope(w io.Writer, f Format, o *client.Objective) *Printer[*client.Envelope] {
+	p := newPrinter(w, f, func(b *bytes.Buffer, e *client.Envelope) { envelopeTable(b, o, e) }, nil)
+	if f == JSON {
+		p.message = func(b *bytes.Buffer, e *client.Envelope) error {
+			return jsonLine(b, &qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Envelope{Envelope: e}})
+		}
+	}
+	return p
+}
+
+// Size returns a printer of the answer to req. In CSV it takes a row for each
+// point of its curve.
+func Size(w io.Writer, f Format, req *client.SizeRequest) *Printer[*client.SizeResponse] {
+	p := newPrinter(w, f, func(b *bytes.Buffer, r *client.SizeResponse) { sizeTable(b, req, r) }, nil)
+	if f == CSV {
+		p.message = sizeSheet
+	}
+	return p
 }
 
 // SteadyState returns a printer of the steady state of q.

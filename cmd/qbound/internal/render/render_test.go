@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/qbound/qbound/client"
 )
@@ -19,6 +20,7 @@ func period(n uint32, lossRatio float64, modelLoss, modelWait *client.Bracket) *
 	const arrived = 3e9
 	return &client.PeriodReport{
 		Period: n, FirstSlot: 6000 * uint64(n), Slots: 6000, ArrivedBits: arrived, Load: 0.5,
+		IndependenceHolds: true, LeadingModel: client.ModelIndependent,
 		Settings: &client.Settings{
 			Slot: durationpb.New(10 * time.Millisecond), Period: durationpb.New(time.Minute),
 			CapacityBitsPerSecond: 1e8, BufferBits: 2e6,
@@ -38,7 +40,7 @@ func between(lower, upper float64) *client.Bracket {
 func printAll(t *testing.T, f Format, reports ...*client.PeriodReport) string {
 	t.Helper()
 	var out strings.Builder
-	p := Reports(&out, f)
+	p := Reports(&out, f, true)
 	for _, r := range reports {
 		if err := p.Print(r); err != nil {
 			t.Fatal(err)
@@ -60,24 +62,27 @@ func TestReportTable(t *testing.T) {
 
 	const want = `Link: capacity 100 Mbit/s, buffer 2 Mbit (20 ms), slots of 10 ms, periods of 1 min
 
-                          observed             independent model
-period      start   load  loss      peak wait  loss                  99% wait
-     0    0:00:00    50%  0         20 ms      [1.23e-10, 1.25e-10]  [12.3 ms, 12.5 ms]
-     1    0:01:00      -  -         -          [0, 100%]             [0 s, 20 ms]        missing
-     2    0:02:00    50%  3%        20 ms      [0.01%, 0.2%]         [19.9 ms, 20 ms]
-                                                                     short missing uncoupled limited
+                         observed            leading model
+period     start   load  loss     peak wait  model        loss                  99% wait
+     0   0:00:00    50%  0        20 ms      independent  [1.23e-10, 1.25e-10]  [12.3 ms, 12.5 ms]
+     1   0:01:00      -  -        -          independent  [0, 100%]             [0 s, 20 ms]
+                                                                                           ^ missing
+     2   0:02:00    50%  3%       20 ms      independent  [0.01%, 0.2%]         [19.9 ms, 20 ms]
+                                                                   ^ short missing uncoupled limited
 
 Traffic: 15,001 slots in 3 periods (6,001 slots missing), at a mean of 66.7 Mbit/s.
 Observed: a loss ratio of 0.015 (90 Mbit of 6 Gbit), and a peak wait of 20 ms.
-Model: a loss ratio within [0.0001, 0.002] in the worst period, number 2.
-The model takes a period's slots to be independent. Real bursts can lose more.
-Here they did: over ten times the model's bound, in 1 period. Go by the observed loss.
+Model: a loss ratio within [0.0001, 0.002] (independent) in the worst period, number 2.
+
+Independence holds: the order of a period's samples makes no clear difference to this queue.
+The replay lost over ten times the model's bound in 1 period. Go by the observed loss there.
+Bounds are proven for a model of this traffic. They are no forecast.
 `
 	if diff := cmp.Diff(want, printAll(t, Table, calm, unknown, troubled)); diff != "" {
 		t.Errorf("table (-want +got):\n%s", diff)
 	}
 
-	var notes Notes
+	notes := NewNotes(Table)
 	notes.Add(calm)
 	if got := notes.String(); got != "" {
 		t.Errorf("a calm period has notes: %q", got)
@@ -88,6 +93,85 @@ Here they did: over ten times the model's bound, in 1 period. Go by the observed
 		if !strings.Contains(notes.String(), "note: "+want) {
 			t.Errorf("the notes lack %q:\n%s", want, notes.String())
 		}
+	}
+}
+
+// bursty returns a period in which order matters, under an objective.
+func bursty(n uint32, verdict client.Verdict, headroom float64) *client.PeriodReport {
+	r := period(n, 0.002, between(0.00191, 0.002001), between(0.0199, 0.02))
+	r.Correlated, r.Independent = r.Independent, period(n, 0, between(1e-9, 2e-9), between(0.001, 0.002)).Independent
+	r.IndependenceHolds, r.LeadingModel = false, client.ModelCorrelated
+	r.Verdict, r.Headroom = verdict, wrapperspb.Double(headroom)
+	r.Settings.Objective = &client.Objective{MaxLossRatio: 0.002}
+	r.Settings.Detail = &client.Detail{Headroom: true}
+	r.Observed.Bursts = []*client.Burst{{FirstSlot: r.FirstSlot + 105, Slots: 30, PeakQueueBits: 2e6, LostBits: 1e6 * float64(n)}}
+	r.Notes = []*client.Note{
+		{Kind: client.NoteOrderMatters, Text: "Bursts matter."},
+		{Kind: client.NoteCoarseSlots, Text: "Slots are coarse."},
+		{Kind: 99, Text: "Something \x1b[2Jnew."},
+	}
+	return r
+}
+
+func TestVerdictTable(t *testing.T) {
+	const want = `Link: capacity 100 Mbit/s, buffer 2 Mbit (20 ms), slots of 10 ms, periods of 1 min
+Objective: a loss of at most 0.2%
+
+                         observed            leading      upper bounds
+period     start   load  loss     peak wait  model        loss      99% wait     verdict    headroom
+     0   0:00:00    50%  0.2%     20 ms      correlated   0.201%    20 ms        undecided  ×0.999
+        burst at 0:00:01.05       for 300 ms     peak queue 2 Mbit      no loss
+     1   0:01:00    50%  0.2%     20 ms      correlated   0.201%    20 ms        violated   ×0.876
+        burst at 0:01:01.05       for 300 ms     peak queue 2 Mbit      lost 1 Mbit
+
+Traffic: 12,000 slots in 2 periods, at a mean of 50 Mbit/s.
+Observed: a loss ratio of 0.002 (12 Mbit of 6 Gbit), and a peak wait of 20 ms.
+Worst burst: at 0:01:01.05 for 300 ms, peak queue 2 Mbit, lost 1 Mbit.
+Model: a loss ratio within [0.00191, 0.00201] (correlated) in the worst period, number 0.
+Verdict: violated in 1 of 2 periods, undecided in 1 of 2 periods.
+Headroom: none. Traffic must fall to ×0.876 to meet the objective in the tightest period, number 1.
+
+Independence does not hold in 2 of 2 periods, so the correlated model leads. In period 0:
+Bursts matter.
+
+                              loss                    mean queue                99% wait
+  observed                    0.2%                    0 bit
+  correlated                  [0.191%, 0.201%]        -                         [19.9 ms, 20 ms]
+  independent (does not fit)  [1e-9, 2e-9]            -                         [1 ms, 2 ms]
+
+Bounds are proven for a model of this traffic. They are no forecast.
+`
+	got := printAll(t, Table, bursty(0, client.VerdictUndecided, 0.9999), bursty(1, client.VerdictViolated, 0.8769))
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Errorf("table (-want +got):\n%s", diff)
+	}
+}
+
+func TestNotesComeOnceWithACount(t *testing.T) {
+	const others = "note: coarse slots (2 of 3 periods): Slots are coarse.\n" + `note (2 of 3 periods): Something \x1b[2Jnew.` + "\n"
+	for format, want := range map[Format]string{
+		Table: others,
+		JSON:  "note: order matters (2 of 3 periods): Bursts matter.\n" + others,
+	} {
+		notes := NewNotes(format)
+		notes.Add(bursty(0, client.VerdictMet, 1))
+		notes.Add(period(1, 0, nil, nil))
+		notes.Add(bursty(2, client.VerdictMet, 1))
+		if diff := cmp.Diff(want, notes.String()); diff != "" {
+			t.Errorf("format %d (-want +got):\n%s", format, diff)
+		}
+	}
+}
+
+func TestSizesRoundUp(t *testing.T) {
+	var out strings.Builder
+	req := &client.SizeRequest{BufferTime: durationpb.New(10 * time.Millisecond)}
+	resp := &client.SizeResponse{Resource: client.ResourceCapacity, Recommended: 100.001e6}
+	if err := Size(&out, Table, req).Print(resp); err != nil {
+		t.Fatal(err)
+	}
+	if want := "Recommended capacity: 100.1 Mbit/s, with a buffer of 1.001 Mbit\n"; !strings.HasPrefix(out.String(), want) {
+		t.Errorf("got:\n%s\nwant it to begin: %s", out.String(), want)
 	}
 }
 

@@ -3,185 +3,178 @@ package render
 import (
 	"bytes"
 	"fmt"
+	"math"
 	"strings"
-	"time"
 	"unicode/utf8"
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 )
 
+// A row has the leading model's brackets. With an objective it has only their
+// upper ends, which a verdict of met rests on, to leave room for that verdict.
 var (
-	reportGroups  = layout{24, -19, -40}
-	reportColumns = layout{6, 9, 5, -8, -9, -20, -18, -11}
+	bracketGroups  = layout{23, -18, -53}
+	bracketColumns = layout{6, 8, 5, -7, -9, -11, -20, -18, -11}
+	verdictGroups  = layout{23, -18, -11, -21}
+	verdictColumns = layout{6, 8, 5, -7, -9, -11, -8, -11, -9, -8, -11}
+	burstColumns   = layout{6, -24, -13, -21, -20}
+)
+
+var (
+	modelNames = map[client.Model]string{
+		client.ModelIndependent: "independent",
+		client.ModelCorrelated:  "correlated",
+	}
+	verdictNames = map[client.Verdict]string{
+		client.VerdictMet:       "met",
+		client.VerdictViolated:  "violated",
+		client.VerdictUndecided: "undecided",
+	}
 )
 
 // A reportTable prints a line on the link, a row for each period, and a summary.
 type reportTable struct {
-	settings *client.Settings
-
-	periods, slots, missingSlots uint64
-	arrivedBits, lostBits        float64
-	maxWaitSeconds               float64
-	// worst is the period with the highest bound on loss, of those that have a
-	// known slot.
-	worst *client.PeriodReport
-	// beyondModel counts the periods that lost over ten times their bound.
-	beyondModel uint64
+	totals
+	bursts bool
 	// parted is set if distributions stand between the last row and the next.
 	parted bool
 }
 
 func (t *reportTable) row(b *bytes.Buffer, r *client.PeriodReport) {
-	model, observed := r.GetIndependent(), r.GetObserved()
-	quantile := leadingQuantile(model.GetAverage().GetQuantiles())
+	s := r.GetSettings()
 	if t.periods == 0 {
-		t.settings = r.GetSettings()
-		t.link(b)
+		paragraph(b, fmt.Sprintf("Link: %s, %s, %s", capacityPhrase(s), bufferPhrase(s), timingPhrase(s)))
+		if s.GetObjective() != nil {
+			paragraph(b, "Objective: "+objectivePhrase(s.GetObjective()))
+		}
 	}
+	columns, names, cells := rowOf(r)
 	if t.periods == 0 || t.parted {
 		b.WriteByte('\n')
-		reportGroups.print(b, "", "observed", "independent model")
-		reportColumns.print(b, "period", "start", "load", "loss", "peak wait", "loss", percent(quantile.GetQuantile())+" wait")
+		if s.GetObjective() == nil {
+			bracketGroups.print(b, "", "observed", "leading model")
+		} else {
+			verdictGroups.print(b, "", "observed", "leading", "upper bounds")
+		}
+		columns.print(b, names...)
 	}
 	t.add(r)
 
+	markedRow(b, columns, cells, strings.Join(marksOf(r), " "))
+	if t.bursts {
+		for _, burst := range r.GetObserved().GetBursts() {
+			when, length, peak, lost := burstPhrases(s, burst)
+			burstColumns.print(b, "", "burst "+when, length, peak, lost)
+		}
+	}
+
+	rowEnd := b.Len()
+	distributions(b, r)
+	t.parted = b.Len() > rowEnd
+}
+
+// markedRow prints a row, with its marks at the end or else on the next line.
+func markedRow(b *bytes.Buffer, columns layout, cells []string, marks string) {
+	fits := func(line string) bool { return utf8.RuneCountInString(line) <= pageWidth }
+	if line := columns.join(append(cells, marks)...); fits(line) {
+		fmt.Fprintln(b, line)
+		return
+	}
+	if line := columns.join(cells...); fits(line) {
+		fmt.Fprintln(b, line)
+	} else {
+		paragraph(b, line)
+	}
+	if marks != "" {
+		fmt.Fprintf(b, "%*s\n", pageWidth, "^ "+marks)
+	}
+}
+
+// rowOf returns the layout of a period's row, its columns' names and its cells.
+func rowOf(r *client.PeriodReport) (columns layout, names, cells []string) {
+	s, observed := r.GetSettings(), r.GetObserved()
 	load, loss, wait := "-", "-", "-"
 	if known(r) {
 		load = quantity.Ratio.Format(r.GetLoad())
 		loss = quantity.Ratio.Format(observed.GetLossRatio())
 		wait = quantity.Seconds.Format(observed.GetMaxWaitSeconds())
 	}
-	cells := []string{
-		fmt.Sprint(r.GetPeriod()), t.clock(r.GetFirstSlot()), load, loss, wait,
-		bracket(quantity.Ratio, modelLoss(r)), bracket(quantity.Seconds, quantile.GetWaitSeconds()),
+	start := clock(s, r.GetFirstSlot(), 0)
+	if s.GetPeriod().GetNanos() != 0 { // a clock with decimals would be too wide
+		start = quantity.Seconds.Digits(7).Format(seconds(s, r.GetFirstSlot()))
 	}
-	marks := strings.Join(marksOf(r), " ")
-	if line := reportColumns.join(append(cells, marks)...); utf8.RuneCountInString(line) <= pageWidth {
-		fmt.Fprintln(b, line)
-	} else {
-		fmt.Fprintf(b, "%s\n%*s\n", reportColumns.join(cells...), pageWidth, marks)
+	average := leading(r).GetAverage()
+	quantile := shownQuantile(s.GetObjective(), average.GetQuantiles())
+	bounds := bracket
+	if s.GetObjective() != nil {
+		bounds = atMost
 	}
-
-	rowEnd := b.Len()
-	tails(b, quantity.Bits, named{"gmin", model.GetGmin()}, named{"gcur", model.GetGcur()}, named{"gmax", model.GetGmax()})
-	tails(b, quantity.Bits, named{"departures", model.GetDepartures()})
-	tails(b, quantity.Bits, named{"losses", model.GetLosses()})
-	t.parted = b.Len() > rowEnd
+	names = []string{"period", "start", "load", "loss", "peak wait", "model", "loss", percent(quantile.GetQuantile()) + " wait"}
+	cells = []string{
+		fmt.Sprint(r.GetPeriod()), start, load, loss, wait, modelNames[r.GetLeadingModel()],
+		bounds(quantity.Ratio, average.GetLossRatio()), bounds(quantity.Seconds, quantile.GetWaitSeconds()),
+	}
+	if s.GetObjective() == nil {
+		return bracketColumns, names, cells
+	}
+	names, cells = append(names, "verdict"), append(cells, verdictNames[r.GetVerdict()])
+	if s.GetDetail().GetHeadroom() {
+		names, cells = append(names, "headroom"), append(cells, headroom(r))
+	}
+	return verdictColumns, names, cells
 }
 
-func (t *reportTable) link(b *bytes.Buffer) {
-	const digits = 9
-	s := t.settings
-	capacity, buffer := s.GetCapacityBitsPerSecond(), s.GetBufferBits()
-	text := fmt.Sprintf("Link: capacity %s, buffer %s",
-		quantity.BitsPerSecond.Digits(digits).Format(capacity), quantity.Bits.Digits(digits).Format(buffer))
-	if capacity > 0 && buffer > 0 {
-		text += " (" + quantity.Seconds.Format(buffer/capacity) + ")"
-	}
-	text += ", slots of " + span(s.GetSlot().AsDuration())
-	if period := s.GetPeriod().AsDuration(); period > 0 {
-		text += ", periods of " + span(period)
-	}
-	paragraph(b, text)
-}
-
-func (t *reportTable) add(r *client.PeriodReport) {
-	observed := r.GetObserved()
-	t.periods++
-	t.slots += uint64(r.GetSlots())
-	t.missingSlots += uint64(r.GetMissingSlots())
-	t.arrivedBits += r.GetArrivedBits()
-	t.lostBits += observed.GetLostBits()
-	t.maxWaitSeconds = max(t.maxWaitSeconds, observed.GetMaxWaitSeconds())
-	if loss := modelLoss(r); loss != nil && known(r) {
-		if t.worst == nil || loss.GetUpper() > modelLoss(t.worst).GetUpper() {
-			t.worst = r
-		}
-		if observed.GetLossRatio() > 10*loss.GetUpper() {
-			t.beyondModel++
-		}
-	}
-}
-
-func (t *reportTable) summary(b *bytes.Buffer) {
-	b.WriteByte('\n')
-	text := fmt.Sprintf("Traffic: %s in %s", counted(t.slots, "slot"), counted(t.periods, "period"))
-	if t.missingSlots > 0 {
-		text += " (" + counted(t.missingSlots, "slot") + " missing)"
-	}
-	if t.missingSlots == t.slots {
-		paragraph(b, text+". Nothing is known of the link.")
-		return
-	}
-	knownSeconds := float64(t.slots-t.missingSlots) * t.settings.GetSlot().AsDuration().Seconds()
-	paragraph(b, text+", at a mean of "+quantity.BitsPerSecond.Format(t.arrivedBits/knownSeconds)+".")
-
-	loss := "no loss"
-	if t.lostBits > 0 {
-		loss = fmt.Sprintf("a loss ratio of %s (%s of %s)", quantity.Plain.Digits(10).Format(t.lostBits/t.arrivedBits),
-			quantity.Bits.Format(t.lostBits), quantity.Bits.Format(t.arrivedBits))
-	}
-	paragraph(b, fmt.Sprintf("Observed: %s, and a peak wait of %s.", loss, quantity.Seconds.Format(t.maxWaitSeconds)))
-
-	if t.worst == nil {
-		return
-	}
-	text = "Model: a loss ratio within " + bracket(quantity.Plain, modelLoss(t.worst))
-	if t.periods > 1 {
-		text += fmt.Sprintf(" in the worst period, number %d", t.worst.GetPeriod())
-	}
-	paragraph(b, text+".")
-	paragraph(b, "The model takes a period's slots to be independent. Real bursts can lose more.")
-	if t.beyondModel > 0 {
-		paragraph(b, fmt.Sprintf("Here they did: over ten times the model's bound, in %s. Go by the observed loss.",
-			counted(t.beyondModel, "period")))
-	}
-}
-
-// clock writes the time from the first slot to the given one: h:mm:ss, or
-// seconds if periods do not begin on whole seconds.
-func (t *reportTable) clock(slot uint64) string {
-	seconds := float64(slot) * t.settings.GetSlot().AsDuration().Seconds()
-	if t.settings.GetPeriod().GetNanos() != 0 {
-		return quantity.Seconds.Digits(7).Format(seconds)
-	}
-	s := uint64(seconds + 0.5)
-	return fmt.Sprintf("%d:%02d:%02d", s/3600, s/60%60, s%60)
-}
-
-// span writes d exactly, in the largest unit that suits it.
-func span(d time.Duration) string {
+// headroom writes a period's headroom, rounded down.
+func headroom(r *client.PeriodReport) string {
 	switch {
-	case d >= time.Hour && d%time.Hour == 0:
-		return fmt.Sprintf("%d h", d/time.Hour)
-	case d >= time.Minute && d%time.Minute == 0:
-		return fmt.Sprintf("%d min", d/time.Minute)
+	case r.GetHeadroom() == nil || !known(r):
+		return "-"
+	case math.IsInf(r.GetHeadroom().GetValue(), 1):
+		return "any"
 	}
-	return quantity.Seconds.Digits(15).Format(d.Seconds())
+	return "×" + quantity.Plain.Down(r.GetHeadroom().GetValue())
 }
 
-// leadingQuantile picks the one that the table has room for: 0.99 if it was
-// asked for, and otherwise the highest.
-func leadingQuantile(quantiles []*client.Quantile) *client.Quantile {
-	const usual = 0.99
-	lead := &client.Quantile{Quantile: usual}
-	for i, q := range quantiles {
-		if q.GetQuantile() == usual {
-			return q
-		}
-		if i == 0 || q.GetQuantile() > lead.GetQuantile() {
-			lead = q
-		}
+func burstPhrases(s *client.Settings, burst *client.Burst) (when, length, peak, lost string) {
+	lost = "no loss"
+	if burst.GetLostBits() > 0 {
+		lost = "lost " + quantity.Bits.Format(burst.GetLostBits())
 	}
-	return lead
+	return "at " + clock(s, burst.GetFirstSlot(), s.GetSlot().AsDuration()),
+		"for " + quantity.Seconds.Format(seconds(s, uint64(burst.GetSlots()))),
+		"peak queue " + quantity.Bits.Format(burst.GetPeakQueueBits()),
+		lost
 }
 
-func modelLoss(r *client.PeriodReport) *client.Bracket {
-	return r.GetIndependent().GetAverage().GetLossRatio()
+// distributions prints those that were asked for: the leading model's queue,
+// and the flows, which only the independent model has.
+func distributions(b *bytes.Buffer, r *client.PeriodReport) {
+	model, flows := leading(r), r.GetIndependent()
+	tails(b, quantity.Bits, named{"gmin", model.GetGmin()}, named{"gcur", model.GetGcur()}, named{"gmax", model.GetGmax()})
+	if flows.GetDepartures() != nil && orderMatters(r) {
+		b.WriteByte('\n')
+		paragraph(b, "Departures and losses are from the independent model, which does not fit this period.")
+	}
+	tails(b, quantity.Bits, named{"departures", flows.GetDepartures()})
+	tails(b, quantity.Bits, named{"losses", flows.GetLosses()})
+}
+
+// leading returns the report of the model to act on.
+func leading(r *client.PeriodReport) *client.ModelReport {
+	if r.GetLeadingModel() == client.ModelCorrelated {
+		return r.GetCorrelated()
+	}
+	return r.GetIndependent()
 }
 
 // known reports whether any of the period's traffic is known.
 func known(r *client.PeriodReport) bool {
 	return r.GetMissingSlots() < r.GetSlots()
+}
+
+// orderMatters reports whether the period's samples show that independence does
+// not hold.
+func orderMatters(r *client.PeriodReport) bool {
+	return known(r) && !r.GetIndependenceHolds()
 }

@@ -1,0 +1,33 @@
+package render
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+)
+
+func envelopeTable(b *bytes.Buffer, o *client.Objective, e *client.Envelope) {
+	b.WriteByte('\n')
+	if e.GetPeriods() == 0 {
+		paragraph(b, "Envelope: none, since no period has a known slot.")
+		return
+	}
+	paragraph(b, fmt.Sprintf("Envelope: one bound over %s, from traffic as heavy as any of them (a load of %s).",
+		counted(e.GetPeriods(), "period"), quantity.Ratio.Format(e.GetLoad())))
+	paragraph(b, "It is in the independent model, so it is no guarantee where independence does not hold.")
+	if why := noteOf(e.GetNotes(), client.NoteOrderMatters); why != "" {
+		paragraph(b, why)
+	}
+	figure := func(name string, s quantity.Style, value *client.Bracket) {
+		layout{0, -12, -30}.print(b, "", name, "at most "+atMost(s, value))
+	}
+	bound := e.GetBound()
+	quantile := shownQuantile(o, bound.GetQuantiles())
+	figure("loss", quantity.Ratio, bound.GetLossRatio())
+	figure("P(full)", quantity.Ratio, bound.GetFullProbability())
+	figure("mean queue", quantity.Bits, bound.GetMeanQueueBits())
+	figure(percent(quantile.GetQuantile())+" wait", quantity.Seconds, quantile.GetWaitSeconds())
+	tails(b, quantity.Bits, named{"queue", e.GetQueue()})
+}

@@ -1,0 +1,110 @@
+package render
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+)
+
+const (
+	// givenDigits is enough to write a setting as it was given.
+	givenDigits = 9
+	// usualQuantile is an objective's default, and the one that tables prefer.
+	usualQuantile = 0.99
+)
+
+func capacityPhrase(s *client.Settings) string {
+	return "capacity " + quantity.BitsPerSecond.Digits(givenDigits).Format(s.GetCapacityBitsPerSecond())
+}
+
+func bufferPhrase(s *client.Settings) string {
+	buffer := s.GetBufferBits()
+	return "buffer " + quantity.Bits.Digits(givenDigits).Format(buffer) + drainTime(buffer, s.GetCapacityBitsPerSecond())
+}
+
+// drainTime writes " (20 ms)", or nothing without a buffer and a capacity.
+func drainTime(bufferBits, capacity float64) string {
+	if bufferBits == 0 || capacity == 0 {
+		return ""
+	}
+	return " (" + quantity.Seconds.Format(bufferBits/capacity) + ")"
+}
+
+func timingPhrase(s *client.Settings) string {
+	text := "slots of " + span(s.GetSlot().AsDuration())
+	if period := s.GetPeriod().AsDuration(); period > 0 {
+		text += ", periods of " + span(period)
+	}
+	return text
+}
+
+func objectivePhrase(o *client.Objective) string {
+	var limits []string
+	if loss := o.GetMaxLossRatio(); loss > 0 {
+		limits = append(limits, "a loss of at most "+quantity.Ratio.Digits(givenDigits).Format(loss))
+	}
+	if q, ok := DelayQuantile(o); ok {
+		limits = append(limits, fmt.Sprintf("a %s wait of at most %s", percent(q), span(o.GetMaxDelay().AsDuration())))
+	}
+	return strings.Join(limits, ", and ")
+}
+
+// DelayQuantile returns the quantile at which o limits delay, if it does. A
+// table shows the wait there, so its reports must have that quantile.
+func DelayQuantile(o *client.Objective) (q float64, ok bool) {
+	return cmp.Or(o.GetDelayQuantile(), usualQuantile), o.GetMaxDelay().AsDuration() > 0
+}
+
+// shownQuantile picks the one that a table has room for: the objective's, or
+// else 0.99 if it was asked for, or else the highest.
+func shownQuantile(o *client.Objective, quantiles []*client.Quantile) *client.Quantile {
+	want, required := DelayQuantile(o)
+	shown := &client.Quantile{Quantile: want}
+	for i, q := range quantiles {
+		if q.GetQuantile() == want {
+			return q
+		}
+		if !required && (i == 0 || q.GetQuantile() > shown.GetQuantile()) {
+			shown = q
+		}
+	}
+	return shown
+}
+
+// span writes d exactly, in the largest unit that suits it.
+func span(d time.Duration) string {
+	switch {
+	case d >= time.Hour && d%time.Hour == 0:
+		return fmt.Sprintf("%d h", d/time.Hour)
+	case d >= time.Minute && d%time.Minute == 0:
+		return fmt.Sprintf("%d min", d/time.Minute)
+	}
+	return quantity.Seconds.Digits(15).Format(d.Seconds())
+}
+
+// seconds returns the time that a number of slots takes.
+func seconds(s *client.Settings, slots uint64) float64 {
+	return float64(slots) * s.GetSlot().AsDuration().Seconds()
+}
+
+// clock writes the time from the first slot to the given one as h:mm:ss, with
+// the decimals that it takes to tell apart times a step apart.
+func clock(s *client.Settings, slot uint64, step time.Duration) string {
+	decimals, perSecond := 0, uint64(1)
+	for tick := time.Second; step%tick != 0; tick /= 10 {
+		decimals++
+		perSecond *= 10
+	}
+	ticks := uint64(math.Round(seconds(s, slot) * float64(perSecond)))
+	whole := ticks / perSecond
+	text := fmt.Sprintf("%d:%02d:%02d", whole/3600, whole/60%60, whole%60)
+	if decimals > 0 {
+		text += fmt.Sprintf(".%0*d", decimals, ticks%perSecond)
+	}
+	return text
+}

@@ -1,0 +1,207 @@
+package render
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+)
+
+// totals is what a table's summary needs to know of the periods above it.
+type totals struct {
+	settings *client.Settings
+
+	periods, slots, missingSlots uint64
+	arrivedBits, lostBits        float64
+	maxWaitSeconds               float64
+	worstBurst                   *client.Burst
+	verdicts                     map[client.Verdict]uint64
+
+	// The rest covers only the periods that have a known slot.
+	worst         *client.PeriodReport // by the leading model's bound on loss
+	ordered       uint64               // the periods in which order matters
+	worstOrdered  *client.PeriodReport
+	beyondModel   uint64 // the periods that lost over ten times their bound
+	leastHeadroom *client.PeriodReport
+}
+
+func (t *totals) add(r *client.PeriodReport) {
+	if t.periods == 0 {
+		t.settings, t.verdicts = r.GetSettings(), make(map[client.Verdict]uint64)
+	}
+	observed := r.GetObserved()
+	t.periods++
+	t.slots += uint64(r.GetSlots())
+	t.missingSlots += uint64(r.GetMissingSlots())
+	t.arrivedBits += r.GetArrivedBits()
+	t.lostBits += observed.GetLostBits()
+	t.maxWaitSeconds = max(t.maxWaitSeconds, observed.GetMaxWaitSeconds())
+	t.verdicts[r.GetVerdict()]++
+	if !known(r) {
+		return
+	}
+	if bursts := observed.GetBursts(); len(bursts) > 0 {
+		t.worstBurst = worseBurst(t.worstBurst, bursts[0])
+	}
+	t.worst = worsePeriod(t.worst, r)
+	if orderMatters(r) {
+		t.ordered++
+		t.worstOrdered = worsePeriod(t.worstOrdered, r)
+	}
+	if observed.GetLossRatio() > 10*lossOf(leading(r)).GetUpper() {
+		t.beyondModel++
+	}
+	if h := r.GetHeadroom(); h != nil && (t.leastHeadroom == nil || h.GetValue() < t.leastHeadroom.GetHeadroom().GetValue()) {
+		t.leastHeadroom = r
+	}
+}
+
+// worseBurst returns the worse of two. The first may be nil, and wins a tie.
+func worseBurst(a, b *client.Burst) *client.Burst {
+	if a == nil || cmp.Or(cmp.Compare(b.GetLostBits(), a.GetLostBits()), cmp.Compare(b.GetPeakQueueBits(), a.GetPeakQueueBits())) > 0 {
+		return b
+	}
+	return a
+}
+
+// worsePeriod returns the worse of two. The first may be nil, and wins a tie.
+func worsePeriod(a, b *client.PeriodReport) *client.PeriodReport {
+	if a == nil || lossOf(leading(b)).GetUpper() > lossOf(leading(a)).GetUpper() {
+		return b
+	}
+	return a
+}
+
+func lossOf(m *client.ModelReport) *client.Bracket {
+	return m.GetAverage().GetLossRatio()
+}
+
+func (t *totals) summary(b *bytes.Buffer) {
+	b.WriteByte('\n')
+	text := fmt.Sprintf("Traffic: %s in %s", counted(t.slots, "slot"), counted(t.periods, "period"))
+	if t.missingSlots > 0 {
+		text += " (" + counted(t.missingSlots, "slot") + " missing)"
+	}
+	if t.missingSlots == t.slots {
+		paragraph(b, text+". Nothing is known of the link.")
+		return
+	}
+	meanRate := t.arrivedBits / seconds(t.settings, t.slots-t.missingSlots)
+	paragraph(b, text+", at a mean of "+quantity.BitsPerSecond.Format(meanRate)+".")
+	t.observed(b)
+	t.model(b)
+	t.objective(b)
+	b.WriteByte('\n')
+	t.independence(b)
+	if t.beyondModel > 0 {
+		paragraph(b, fmt.Sprintf("The replay lost over ten times the model's bound in %s. Go by the observed loss there.",
+			counted(t.beyondModel, "period")))
+	}
+	paragraph(b, "Bounds are proven for a model of this traffic. They are no forecast.")
+}
+
+func (t *totals) observed(b *bytes.Buffer) {
+	loss := "no loss"
+	if t.lostBits > 0 {
+		loss = fmt.Sprintf("a loss ratio of %s (%s of %s)", quantity.Plain.Digits(10).Format(t.lostBits/t.arrivedBits),
+			quantity.Bits.Format(t.lostBits), quantity.Bits.Format(t.arrivedBits))
+	}
+	paragraph(b, fmt.Sprintf("Observed: %s, and a peak wait of %s.", loss, quantity.Seconds.Format(t.maxWaitSeconds)))
+	if t.worstBurst != nil {
+		when, length, peak, lost := burstPhrases(t.settings, t.worstBurst)
+		paragraph(b, fmt.Sprintf("Worst burst: %s %s, %s, %s.", when, length, peak, lost))
+	}
+}
+
+func (t *totals) model(b *bytes.Buffer) {
+	text := fmt.Sprintf("Model: a loss ratio within %s (%s)",
+		bracket(quantity.Plain, lossOf(leading(t.worst))), modelNames[t.worst.GetLeadingModel()])
+	if t.periods > 1 {
+		text += fmt.Sprintf(" in the worst period, number %d", t.worst.GetPeriod())
+	}
+	paragraph(b, text+".")
+}
+
+func (t *totals) objective(b *bytes.Buffer) {
+	var counts []string
+	for _, v := range []client.Verdict{client.VerdictViolated, client.VerdictUndecided, client.VerdictMet} {
+		if n := t.verdicts[v]; n > 0 {
+			counts = append(counts, verdictNames[v]+t.within(n))
+		}
+	}
+	if counts != nil {
+		paragraph(b, "Verdict: "+strings.Join(counts, ", ")+".")
+	}
+	if r := t.leastHeadroom; r != nil {
+		text := "Headroom: traffic could grow " + headroom(r) + " and meet the objective"
+		if h := r.GetHeadroom().GetValue(); math.IsInf(h, 1) {
+			text = "Headroom: traffic could grow by any factor and meet the objective"
+		} else if h < 1 {
+			text = "Headroom: none. Traffic must fall to " + headroom(r) + " to meet the objective"
+		}
+		if t.periods > 1 {
+			text += fmt.Sprintf(" in the tightest period, number %d", r.GetPeriod())
+		}
+		paragraph(b, text+".")
+	}
+}
+
+// independence says which model leads and why, and where order matters, what
+// the other one said.
+func (t *totals) independence(b *bytes.Buffer) {
+	r := t.worstOrdered
+	if r == nil {
+		paragraph(b, "Independence holds: the order of a period's samples makes no clear difference to this queue.")
+		return
+	}
+	text := "Independence does not hold" + t.within(t.ordered)
+	if r.GetCorrelated() != nil {
+		text += ", so the correlated model leads."
+	} else {
+		text += ", so the independent figures are no guarantee."
+	}
+	if t.periods > 1 {
+		text += fmt.Sprintf(" In period %d:", r.GetPeriod())
+	}
+	paragraph(b, text)
+	if why := noteOf(r.GetNotes(), client.NoteOrderMatters); why != "" {
+		paragraph(b, why)
+	}
+	switch {
+	case r.GetCorrelated() == nil:
+		paragraph(b, "Drop --models to get the correlated model, which keeps the bursts.")
+	case r.GetIndependent() != nil:
+		b.WriteByte('\n')
+		comparison(b, r)
+		b.WriteByte('\n')
+	}
+}
+
+// within writes " in 2 of 6 periods", or nothing if there is only one.
+func (t *totals) within(n uint64) string {
+	if t.periods == 1 {
+		return ""
+	}
+	return " in " + OutOf(n, t.periods)
+}
+
+// comparison sets a period's three answers side by side.
+func comparison(b *bytes.Buffer, r *client.PeriodReport) {
+	columns := layout{0, -26, -22, -24, -20}
+	objective, observed := r.GetSettings().GetObjective(), r.GetObserved()
+	wait := func(m *client.ModelReport) *client.Quantile {
+		return shownQuantile(objective, m.GetAverage().GetQuantiles())
+	}
+	model := func(name string, m *client.ModelReport) {
+		columns.print(b, "", name, bracket(quantity.Ratio, lossOf(m)),
+			bracket(quantity.Bits, m.GetAverage().GetMeanQueueBits()), bracket(quantity.Seconds, wait(m).GetWaitSeconds()))
+	}
+	columns.print(b, "", "", "loss", "mean queue", percent(wait(r.GetCorrelated()).GetQuantile())+" wait")
+	columns.print(b, "", "observed", quantity.Ratio.Format(observed.GetLossRatio()), quantity.Bits.Format(observed.GetMeanQueueBits()))
+	model("correlated", r.GetCorrelated())
+	model("independent (does not fit)", r.GetIndependent())
+}

@@ -1,0 +1,95 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+)
+
+// linkFlags describe a link: its slots and periods, its queue, its objective,
+// and how to model and solve it.
+type linkFlags struct {
+	slot, period, runLength time.Duration
+	capacity, buffer        string // read together, since the buffer may be a time
+	maxLoss, delayQuantile  float64
+	maxDelay                time.Duration
+	models                  []client.Model
+	solver                  client.SolverOptions
+}
+
+func (f *linkFlags) register(flags *pflag.FlagSet) {
+	define(flags, &f.slot, "slot", aboveZero(quantity.Duration, "write a time such as 40ms"),
+		"the `TIME` that a slot lasts, such as 40ms")
+	flags.StringVar(&f.capacity, "capacity", "", "the link's `RATE`, such as 110Mbit/s or 10Gbps")
+	flags.StringVar(&f.buffer, "buffer", "", "the buffer's `SIZE`, such as 3Mbit or 512KiB, or a time such as 50ms")
+	define(flags, &f.period, "period", quantity.Duration, "the `TIME` that a period lasts (default: the whole file)")
+	define(flags, &f.maxLoss, "max-loss", aboveZero(quantity.Share, "a model can seldom rule out all loss, so write a small ratio such as 1e-9"),
+		"the objective's largest loss `RATIO`, such as 1e-6 or 0.1%")
+	define(flags, &f.maxDelay, "max-delay", aboveZero(quantity.Duration, "write a time such as 10ms"),
+		"the objective's longest wait, a `TIME` such as 10ms")
+	define(flags, &f.delayQuantile, "delay-quantile", parseQuantile, "the `SHARE` of slots that must keep to --max-delay (default 0.99)")
+	define(flags, &f.models, "models", listOf(parseModel), "the `LIST` of models to solve (default independent,correlated)")
+	define(flags, &f.runLength, "run-length", quantity.Duration, "the `TIME` of a correlated run (default: a sixteenth of a period)")
+	registerSolver(flags, &f.solver, quantity.Size)
+}
+
+// settings returns what the flags say. A capacity or buffer that was not given
+// is zero, as is a buffer given as a time with no capacity.
+func (f *linkFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
+	s := &client.Settings{
+		Slot:   durationpb.New(f.slot),
+		Period: durationpb.New(f.period),
+		Models: f.models,
+		Solver: &f.solver,
+	}
+	if f.runLength != 0 {
+		s.RunLength = durationpb.New(f.runLength)
+	}
+	var err error
+	if flags.Changed("capacity") {
+		if s.CapacityBitsPerSecond, err = quantity.Rate(f.capacity); err != nil {
+			return nil, usagef("--capacity: %v", err)
+		}
+	}
+	if flags.Changed("buffer") && (flags.Changed("capacity") || !quantity.IsBufferTime(f.buffer)) {
+		if s.BufferBits, err = quantity.Buffer(f.buffer, f.capacity); err != nil {
+			return nil, usagef("--buffer: %v", err)
+		}
+	}
+	s.Objective, err = f.objective()
+	return s, err
+}
+
+// objective returns nil if the flags set none.
+func (f *linkFlags) objective() (*client.Objective, error) {
+	switch {
+	case f.maxDelay > 0:
+		return &client.Objective{MaxLossRatio: f.maxLoss, MaxDelay: durationpb.New(f.maxDelay), DelayQuantile: f.delayQuantile}, nil
+	case f.delayQuantile > 0:
+		return nil, usagef("--delay-quantile: applies only to a limit on delay; add --max-delay")
+	case f.maxLoss > 0:
+		return &client.Objective{MaxLossRatio: f.maxLoss}, nil
+	}
+	return nil, nil
+}
+
+// registerSolver adds the flags that set o. The grid's unit is read as the
+// command's buffer is.
+func registerSolver(flags *pflag.FlagSet, o *client.SolverOptions, parseUnit func(string) (float64, error)) {
+	define(flags, &o.Method, "method", parseMethod, "solve by this `METHOD`: direct or coupling (default direct)")
+	define(flags, &o.Unit, "unit", parseUnit, "the `SIZE` of a grid cell (default: refine until brackets are narrow)")
+	define(flags, &o.MaxCells, "max-cells", parseCount, "refine the grid to at most `N` cells (default 65536)")
+	define(flags, &o.Bins, "bins", parseCount, "reduce the arrivals to `K` values first (default: keep them all)")
+}
+
+// registerDetail adds the flags that set the quantiles and distributions of d.
+func registerDetail(flags *pflag.FlagSet, d *client.Detail) {
+	define(flags, &d.Quantiles, "quantiles", listOf(parseNumber), "the `LIST` of quantiles to bracket (default 0.5,0.99,0.999)")
+	flags.BoolVar(&d.QueueDistributions, "distributions", false, "add the queue's distributions")
+	flags.BoolVar(&d.FlowDistributions, "flows", false, "add the distributions of a slot's departures and losses")
+	define(flags, &d.Points, "points", parseCount, "thin each distribution to `N` values (default 256)")
+}
