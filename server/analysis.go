@@ -69,7 +69,7 @@ func (analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) er
 	var envelope traffic.Envelope
 	analyzer, err := traffic.NewAnalyzer(settings.Settings, func(r *traffic.Report) error {
 		if req.GetEnvelope() {
-			envelope.Add(r.Period)
+			envelope.Add(r)
 		}
 		report, err := settings.Report(ctx, r)
 		if err != nil {

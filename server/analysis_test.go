@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -229,4 +230,75 @@ func TestTransient(t *testing.T) {
 	refused(t, err, "slots")
 	_, err = follow("slots: 1 start {values: 6}")
 	refused(t, err, "start")
+}
+
+func noteKinds(notes []*qboundv1.Note) (kinds []string) {
+	for _, n := range notes {
+		kinds = append(kinds, strings.TrimPrefix(n.GetKind().String(), "NOTE_KIND_"))
+	}
+	return kinds
+}
+
+// onOff is 100 slots at 4 bits and 100 at none, five times.
+var onOff = slices.Repeat(append(slices.Repeat([]float64{4}, 100), make([]float64, 100)...), 5)
+
+func TestReportsCarryVerdictsAndNotes(t *testing.T) {
+	_, conn := serve(t)
+	for _, c := range []struct {
+		settings string
+		bits     []float64
+		verdict  qboundv1.Verdict
+		notes    []string
+	}{
+		{"", []float64{1, 2}, qboundv1.Verdict_VERDICT_UNSPECIFIED, nil},
+		{"objective {max_loss_ratio: 0.1}", onOff, qboundv1.Verdict_VERDICT_VIOLATED, []string{"ORDER_MATTERS"}},
+		{"objective {max_loss_ratio: 0.1}", []float64{1, 3, 3}, qboundv1.Verdict_VERDICT_MET, []string{"CARRIED_LOAD"}},
+		{"objective {max_delay {seconds: 1}} buffer_bits: 2", []float64{1}, qboundv1.Verdict_VERDICT_MET, []string{"COARSE_SLOTS"}},
+	} {
+		reports, err := finish(startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: with(t, settings(0), c.settings), Volumes: volumes(0, c.bits...)}))
+		if err != nil {
+			t.Fatal(err)
+		}
+		r, bursty := reports[0], slices.Contains(c.notes, "ORDER_MATTERS")
+		if r.GetVerdict() != c.verdict || !slices.Equal(noteKinds(r.GetNotes()), c.notes) ||
+			r.GetIndependenceHolds() == bursty || (r.GetLeadingModel() == qboundv1.Model_MODEL_CORRELATED) != bursty {
+			t.Errorf("%s: got %v", c.settings, r)
+		}
+	}
+}
+
+func TestSize(t *testing.T) {
+	_, conn := serve(t)
+	size := func(text string) (*qboundv1.SizeResponse, error) {
+		stream, err := qboundv1.NewAnalysisServiceClient(conn).Size(t.Context())
+		if err == nil {
+			err = stream.Send(with(t, &qboundv1.SizeRequest{Settings: settings(0), Volumes: volumes(0, onOff...)}, text))
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		return stream.CloseAndRecv()
+	}
+	const loss = "settings {objective {max_loss_ratio: 1e-6}} "
+	resp, err := size(loss + "find: RESOURCE_BUFFER")
+	if err != nil || resp.GetObserved() != 100 || resp.GetRecommended() != resp.GetCorrelated().GetValue() ||
+		resp.GetIndependent().GetValue() > 50 || resp.GetMeanRateBitsPerSecond() != 200 || resp.GetP95RateBitsPerSecond() != 400 {
+		t.Errorf("got %v, %v", resp, err)
+	}
+	resp, err = size("settings {objective {max_loss_ratio: 1e-6} capacity_bits_per_second: 150} find: RESOURCE_BUFFER")
+	if !math.IsInf(resp.GetRecommended(), 1) || !slices.Equal(noteKinds(resp.GetNotes()), []string{"NO_BUFFER_HELPS"}) {
+		t.Errorf("got %v, %v", resp, err)
+	}
+	for text, field := range map[string]string{
+		loss:                      "find",
+		"find: RESOURCE_CAPACITY": "settings.objective",
+		loss + "find: RESOURCE_CAPACITY curve_points: 1000":                      "curve_points",
+		loss + "find: RESOURCE_BUFFER buffer_time {seconds: 1}":                  "buffer_time",
+		"find: RESOURCE_BUFFER settings {objective {max_delay {seconds: 1}}}":    "settings.objective.max_loss_ratio",
+		"find: RESOURCE_BUFFER settings {objective {max_loss_ratio: 2}}":         "settings.objective.max_loss_ratio",
+		loss + "find: RESOURCE_BUFFER volumes {first_slot: 9000000000000000000}": "volumes.bits",
+	} {
+		_, err := size(text)
+		refused(t, err, field)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/simd"
@@ -46,8 +47,9 @@ func (c *chain) drains(slots int) bool {
 	return slots == forever-1 && largest <= 0 || largest < 0 && slots > len(c.b)/-largest
 }
 
-func (c *chain) stepper() stepFunc {
-	m := toeplitz.NewMatrix(c.kernel, len(c.b))
+func (c *chain) matrix() *toeplitz.Matrix { return toeplitz.NewMatrix(c.kernel, len(c.b)) }
+
+func (c *chain) stepper(m *toeplitz.Matrix) stepFunc {
 	overshoot := simd.MaxAbs(c.b)
 	return func(dst, tail []float64) float64 {
 		inexact := m.Mul(dst, tail)
@@ -121,7 +123,25 @@ func (s *steadyState) outcome(mean []float64) outcome {
 	return outcome{min: s.bound, cur: s.bound, max: s.bound, previous: s.bound, mean: mean, coupled: true}
 }
 
-// step is run, slot by slot.
+// leap moves a new walk on by so many steps, without taking them.
+func (c *chain) leap(ctx context.Context, m *toeplitz.Matrix, w *walk, steps int) error {
+	start := slices.Clone(w.cur)
+	inexact, err := m.Leap(ctx, w.cur, c.b, w.sum, steps)
+	for _, tail := range [...][]float64{w.min, w.max} {
+		switch {
+		case err != nil || w.curOnly:
+		case slices.Equal(tail, start):
+			copy(tail, w.cur)
+		default:
+			w.inexact = max(w.inexact, inexact)
+			inexact, err = m.Leap(ctx, tail, c.b, w.spare, steps)
+		}
+	}
+	w.steps, w.inexact = steps, max(w.inexact, inexact)
+	return err
+}
+
+// step is run, for a chain that has not jumped.
 func (c *chain) step(ctx context.Context, start []float64, slots int, o Options) (outcome, error) {
 	stop := couplingGap
 	if o.Method == Direct {
@@ -131,8 +151,27 @@ func (c *chain) step(ctx context.Context, start []float64, slots int, o Options)
 	if c.still() {
 		steps, slots = 1, 1
 	}
-	w := c.grid.newWalk(c.side, start)
-	if err := w.until(ctx, c.stepper(), steps, stop, o.Progress); err != nil {
+	m := c.matrix()
+	newWalk := func() *walk {
+		w := c.grid.newWalk(c.side, start)
+		w.curOnly = o.VerdictOnly && slots != forever
+		return w
+	}
+	if o.Method == Direct && slots != forever && m.WorthLeaping(slots) {
+		w := newWalk()
+		err := c.leap(ctx, m, w, slots-1)
+		if err == nil {
+			w.step(c.stepper(m))
+			o := w.outcome()
+			o.coupledAt = 0 // it may have been any of the slots leapt over
+			o.work = slots / 16
+			return o, nil
+		} else if unlessUnproven(err) != nil {
+			return outcome{}, err
+		}
+	}
+	w := newWalk()
+	if err := w.until(ctx, c.stepper(m), steps, stop, o.Progress); err != nil {
 		return outcome{}, err
 	}
 	w.skip(slots)

@@ -84,7 +84,7 @@ func eachCase(t *testing.T, random int, f func(t *testing.T, rng *rand.Rand, c t
 // grid fits the case, so that the brackets should be tight.
 func randomOptions(rng *rand.Rand) (o Options, fits bool) {
 	o.Method = Method(rng.IntN(2))
-	switch rng.IntN(7) {
+	switch rng.IntN(8) {
 	case 0:
 		o.Unit = 0.3 + 9*rng.Float64()
 	case 1:
@@ -93,6 +93,8 @@ func randomOptions(rng *rand.Rand) (o Options, fits bool) {
 		o.MaxCells = 1 + rng.IntN(12)
 	case 3:
 		o.Bins, o.Unit = 1+rng.IntN(6), float64(rng.IntN(3))
+	case 4:
+		o.VerdictOnly = true
 	default:
 		o.Unit, fits = [...]float64{0, 1, 0.25}[rng.IntN(3)], true
 	}

@@ -25,6 +25,8 @@ type Result struct {
 	// Next is the start of the next period. It bounds the same queue as gcur,
 	// perhaps on a coarser grid.
 	Next Distribution
+
+	work int // the larger of the chains'
 }
 
 // Unknown returns the result for a period of which no slot is known.
@@ -101,6 +103,7 @@ func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
 		if err != nil {
 			return nil, err
 		}
+		r.maxCells = p.affordable(float64(res.work))
 		if !p.refine(&r, res.End, res.Average) {
 			res.Grid.Limited = r.limited
 			if next, ok := p.Next(); ok {
@@ -143,6 +146,7 @@ func (g *grid) newResult(out [2]outcome) *Result {
 		Coupled:  lo.coupled && up.coupled,
 		Grid:     g.describe(),
 		RunSlots: 1,
+		work:     max(lo.work, up.work),
 	}
 	if lo.coupledAt > 0 && up.coupledAt > 0 {
 		res.CouplingSlot = max(lo.coupledAt, up.coupledAt)

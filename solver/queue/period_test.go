@@ -115,6 +115,28 @@ func TestEarliestJumpHolds(t *testing.T) {
 	})
 }
 
+func TestLeapHoldsTheExactValues(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	for _, mean := range []float64{19.9, 20.1} {
+		c := testCase{service: 20, buffer: 300}
+		for range 3000 {
+			c.samples = append(c.samples, int(math.Round(mean+3*rng.NormFloat64())))
+		}
+		const slots, level = 2100, 100
+		r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Unit: 1}, distributionOf(onValues(level, 1)))
+		chain := c.dense()
+		end, average := chain.Run(chain.At(level), slots)
+		gmax, _ := chain.Run(chain.At(c.buffer), slots)
+		holdsMeasures(t, "end", r.End, end, true)
+		holdsMeasures(t, "average", r.Average, average, true)
+		holdsDistribution(t, "gmax", r.Max, gmax.After, true)
+		inOrder(t, r.Min, r.End.After, r.Max)
+		if r.Coupled {
+			t.Error("the period coupled, so it did not need a leap")
+		}
+	}
+}
+
 func TestUnknownStartSpansGminToGmax(t *testing.T) {
 	c := testCase{samples: []int{0, 1, 2, 5}, service: 2, buffer: 30}
 	r := runPeriod(t, c.queue(), c.arrivals(), 20, Options{}, c.queue().Unknown().Next)
@@ -210,7 +232,7 @@ func TestSteppingDoesNotAllocate(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		w, next := p.layout.grid.newWalk(upper, nil), p.layout.chains[upper].stepper()
+		w, next := p.layout.grid.newWalk(upper, nil), p.layout.chains[upper].stepper(p.layout.chains[upper].matrix())
 		if n := testing.AllocsPerRun(20, func() { w.step(next) }); n != 0 {
 			t.Errorf("%d samples: a step allocates %v times", samples, n)
 		}

@@ -109,7 +109,8 @@ type Options struct {
 	Bins int
 	// Objective has refining go on while the verdict on it is Undecided.
 	Objective Objective
-	// VerdictOnly has it stop as soon as that is decided.
+	// VerdictOnly saves the work that the verdict does not need: refining stops
+	// once it is decided, and gmin and gmax may be bounded only by gcur.
 	VerdictOnly bool
 	// Progress, unless nil, is told now and then how far stepping has come. It
 	// is called from the solver's goroutines.

@@ -52,26 +52,31 @@ func (p *problem) refinerFrom(cells, steps float64, start Distribution) *refiner
 		r.unit = max(a.most, q.Service, 1)
 		return r
 	}
-	limit := cmp.Or(o.MaxCells, defaultMaxCells)
-	if r.maxCells = limit; steps > stepsPerCell {
-		r.maxCells = max(1, int(float64(limit)*stepsPerCell/steps))
-	}
+	r.maxCells = p.affordable(steps)
 	if o.VerdictOnly {
-		cells /= 8
+		cells = min(cells, 1<<10)
 	}
 	r.cells = min(powerOfTwo(max(cells, 256)), r.maxCells)
 
-	affordable := min(max(2*r.cells, cheapCells), limit)
+	exact := min(max(2*r.cells, cheapCells), p.affordable(0))
 	if p.slots == forever {
-		affordable = max(affordable, r.maxCells)
+		exact = max(exact, r.maxCells)
 	}
-	if r.unit = divisor(q.Buffer, q.Buffer, q.Service, a.Values, affordable); r.unit > 0 {
-		r.unit = divisor(q.Buffer, r.unit, 0, start.Values, affordable)
+	if r.unit = divisor(q.Buffer, q.Buffer, q.Service, a.Values, exact); r.unit > 0 {
+		r.unit = divisor(q.Buffer, r.unit, 0, start.Values, exact)
 	}
 	if r.unit == 0 {
 		r.unit, r.final = q.Buffer/float64(r.cells), false
 	}
 	return r
+}
+
+// affordable returns the most cells for a solve of so many steps.
+func (p *problem) affordable(steps float64) int {
+	if p.options.VerdictOnly { // a search makes many such solves
+		steps *= 4
+	}
+	return max(1, int(float64(cmp.Or(p.options.MaxCells, defaultMaxCells))*stepsPerCell/max(steps, stepsPerCell)))
 }
 
 func powerOfTwo(atLeast float64) int { return 1 << int(math.Ceil(math.Log2(atLeast))) }

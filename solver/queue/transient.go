@@ -74,7 +74,7 @@ func (q Queue) transient(ctx context.Context, arrivals, start histogram.Histogra
 	var walks [2]*walk
 	var steppers [2]stepFunc
 	for _, side := range sides {
-		walks[side], steppers[side] = l.grid.newWalk(side, l.grid.round(first, side)), l.chains[side].stepper()
+		walks[side], steppers[side] = l.grid.newWalk(side, l.grid.round(first, side)), l.chains[side].stepper(l.chains[side].matrix())
 	}
 	for slot := 0; slot < slots; {
 		slot += min(every, slots-slot)

@@ -18,6 +18,7 @@ type walk struct {
 	grid          *grid
 	side          histogram.Side
 	min, cur, max []float64
+	curOnly       bool      // leaves min empty and max full
 	previous      []float64 // cur, one step back
 	sum           []float64 // of cur before each step
 	spare         []float64
@@ -44,9 +45,11 @@ func (w *walk) step(next stepFunc) {
 	simd.AddScaled(w.sum, 1, w.cur)
 	w.previous, w.cur = w.cur, w.previous
 	inexact := next(w.cur, w.previous)
-	for _, v := range [...]*[]float64{&w.min, &w.max} {
-		inexact = max(inexact, next(w.spare, *v))
-		*v, w.spare = w.spare, *v
+	if !w.curOnly {
+		for _, v := range [...]*[]float64{&w.min, &w.max} {
+			inexact = max(inexact, next(w.spare, *v))
+			*v, w.spare = w.spare, *v
+		}
 	}
 	w.inexact += inexact
 	w.steps++
@@ -111,6 +114,12 @@ func (w *walk) outcome() outcome {
 	o := outcome{
 		min: w.bound(w.min, 0), cur: w.bound(w.cur, 0), max: w.bound(w.max, 0),
 		previous: w.bound(w.previous, 0), mean: w.mean(), coupled: w.coupledAt > 0, coupledAt: w.coupledAt,
+		work: w.steps - w.skipped,
+	}
+	if w.curOnly && w.side == lower {
+		o.max = o.cur
+	} else if w.curOnly {
+		o.min = o.cur
 	}
 	o.order(w.side)
 	return o
@@ -123,6 +132,7 @@ type outcome struct {
 	mean          []float64 // of cur before each step
 	coupled       bool
 	coupledAt     int
+	work          int // the steps taken, or about as many as would have cost the same
 }
 
 // order restores min ≤ cur ≤ max where rounding has upset it. The exact tails

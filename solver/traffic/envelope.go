@@ -19,6 +19,8 @@ type Envelope struct {
 	// Periods counts those that it covers, and UnknownPeriods those that it left
 	// out for having no known slot.
 	Periods, UnknownPeriods int
+	// OrderMatters counts the periods for which the independent model fails.
+	OrderMatters int
 
 	tail           []step // by falling value
 	slots, arrived float64
@@ -28,7 +30,7 @@ type Envelope struct {
 type step struct{ value, p float64 }
 
 // Add makes e cover one more period.
-func (e *Envelope) Add(p Period) {
+func (e *Envelope) Add(p *Report) {
 	h := histogram.Histogram{Values: p.Known()}
 	if len(h.Values) == 0 {
 		e.UnknownPeriods++
@@ -36,6 +38,9 @@ func (e *Envelope) Add(p Period) {
 	}
 	known := float64(len(h.Values))
 	e.Periods++
+	if p.Order.Matters {
+		e.OrderMatters++
+	}
 	e.slots += float64(len(p.Bits))
 	e.arrived += float64(len(p.Bits)) * h.Mean()
 

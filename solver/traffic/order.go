@@ -13,17 +13,30 @@ import (
 // matters to the queue. The test replays them in their own order and shuffled,
 // each time from an empty queue, and is deterministic.
 //
-// An effect is a loss more than twice as large, or a mean queue more than a
+// An effect is a loss more than a quarter larger, or a mean queue more than a
 // tenth longer, either way round. The order matters if one effect shows against
 // each of 199 shuffles, which independent samples do with probability at most
 // 1/200. If the samples are plainly patterned, chance is already ruled out, and
 // it is enough that one shows against four shuffles of seven.
 type Order struct {
 	Matters bool
+	// Effect is how it matters, if it does.
+	Effect Effect
 	// Own is the replay in the samples' own order, and Shuffled the mean over
 	// the shuffles that were tried.
 	Own, Shuffled Outcome
 }
+
+// An Effect is how the samples' own order differs from a shuffled one.
+type Effect int
+
+// The effects.
+const (
+	MoreLoss Effect = iota
+	LessLoss
+	LongerQueue
+	ShorterQueue
+)
 
 // An Outcome is what one order of the samples does to the queue.
 type Outcome struct {
@@ -33,8 +46,10 @@ type Outcome struct {
 // effects reports which effects tell o from other.
 func (o Outcome) effects(other Outcome) [4]bool {
 	return [...]bool{
-		o.Lost > 2*other.Lost, other.Lost > 2*o.Lost,
-		o.MeanQueue > 1.1*other.MeanQueue, other.MeanQueue > 1.1*o.MeanQueue,
+		MoreLoss:     o.Lost > 1.25*other.Lost,
+		LessLoss:     other.Lost > 1.25*o.Lost,
+		LongerQueue:  o.MeanQueue > 1.1*other.MeanQueue,
+		ShorterQueue: other.MeanQueue > 1.1*o.MeanQueue,
 	}
 }
 
@@ -65,6 +80,7 @@ func testOrder(ctx context.Context, q queue.Queue, known []float64) (Order, erro
 		}
 		most := slices.Max(shown[:])
 		if o.Matters = most == needed; o.Matters || most+allowed-tries < needed {
+			o.Effect = Effect(slices.Index(shown[:], most))
 			return o, nil
 		}
 	}

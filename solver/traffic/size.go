@@ -53,7 +53,7 @@ func (q Question) Validate(s Settings) error {
 }
 
 // A Sizing answers a Question. Each size is the least that is shown to meet the
-// objective, to 0.1%, or infinite if none is.
+// objective, to 0.1% or as closely as the grid allows, or infinite if none is.
 type Sizing struct {
 	// Recommended gives every period the verdict Met. It is at least Observed.
 	Recommended float64

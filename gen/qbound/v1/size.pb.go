@@ -163,8 +163,9 @@ func (x *SizeRequest) GetCurvePoints() uint32 {
 }
 
 // SizeResponse gives the least size that is shown to meet the objective in
-// every period. Sizes are in the resource's unit, are found to 0.1%, and are
-// infinite if none would do. They describe this traffic, and are no forecast.
+// every period. Sizes are in the resource's unit, are found to 0.1% or as
+// closely as the grid allows, and are infinite if none would do. They describe
+// this traffic, and are no forecast.
 type SizeResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What was sized.

@@ -20,22 +20,41 @@ func orderNotes(r *traffic.Report) []*qboundv1.Note {
 	const kind = qboundv1.NoteKind_NOTE_KIND_ORDER_MATTERS
 	own, shuffled := r.Order.Own, r.Order.Shuffled
 	percent := func(lost float64) float64 { return 100 * lost / r.Observed.Arrived }
-	switch {
-	case own.Lost > 2*shuffled.Lost:
-		return notef(kind, "The traffic is bursty: in order its slots lose %.3g%%, and shuffled %.3g%%.", percent(own.Lost), percent(shuffled.Lost))
-	case shuffled.Lost > 2*own.Lost && own.MeanQueue < 1.1*shuffled.MeanQueue:
-		return notef(kind, "The traffic is regular: in order its slots lose %.3g%%, and shuffled %.3g%%.", percent(own.Lost), percent(shuffled.Lost))
-	case own.MeanQueue > shuffled.MeanQueue:
-		return notef(kind, "The traffic is bursty: in order its slots queue %s times as much as shuffled.", times(own.MeanQueue/shuffled.MeanQueue))
+	lost := func(character string) []*qboundv1.Note {
+		if shuffled.Lost == 0 {
+			return notef(kind, "The traffic is bursty: in order its slots lose %.3g%%, and shuffled they lost nothing.", percent(own.Lost))
+		}
+		return notef(kind, "The traffic is %s: in order its slots lose %.3g%%, and shuffled %.3g%%.", character, percent(own.Lost), percent(shuffled.Lost))
 	}
-	return notef(kind, "The traffic is regular: shuffled, its slots queue %s times as much as in order.", times(shuffled.MeanQueue/own.MeanQueue))
+	switch r.Order.Effect {
+	case traffic.MoreLoss:
+		return lost("bursty")
+	case traffic.LessLoss:
+		return lost("regular")
+	case traffic.LongerQueue:
+		return notef(kind, "The traffic is bursty: in order its slots queue %s times as much as shuffled.", threeDigits(own.MeanQueue/shuffled.MeanQueue))
+	}
+	return notef(kind, "The traffic is regular: shuffled, its slots queue %s times as much as in order.", threeDigits(shuffled.MeanQueue/own.MeanQueue))
 }
 
-func times(factor float64) string {
-	if factor < 100 {
-		return fmt.Sprintf("%.3g", factor)
+// brief rounds d to three digits, with a space before its unit.
+func brief(d time.Duration) string {
+	for _, u := range []struct {
+		size time.Duration
+		name string
+	}{{time.Second, "s"}, {time.Millisecond, "ms"}, {time.Microsecond, "µs"}} {
+		if d >= u.size {
+			return threeDigits(float64(d)/float64(u.size)) + " " + u.name
+		}
 	}
-	return fmt.Sprintf("%.0f", factor)
+	return fmt.Sprintf("%d ns", d)
+}
+
+func threeDigits(v float64) string {
+	if v < 100 {
+		return fmt.Sprintf("%.3g", v)
+	}
+	return fmt.Sprintf("%.0f", v)
 }
 
 // sampleNotes says how samples that reach peak may flatter a link.
@@ -43,7 +62,7 @@ func sampleNotes(s traffic.Settings, peak float64) (notes []*qboundv1.Note) {
 	if s.CoarseSlots() {
 		drain := time.Duration(s.Buffer / s.Capacity * float64(time.Second))
 		notes = notef(qboundv1.NoteKind_NOTE_KIND_COARSE_SLOTS,
-			"A slot lasts %v, but the buffer drains in %v. Bursts inside a slot are invisible, so real loss and delay may be higher.", s.Slot, drain)
+			"A slot lasts %v, but the buffer drains in %v. Bursts inside a slot are invisible, so real loss and delay may be higher.", brief(s.Slot), brief(drain))
 	}
 	if s.LooksCarried(peak) {
 		notes = append(notes, notef(qboundv1.NoteKind_NOTE_KIND_CARRIED_LOAD,
@@ -57,4 +76,12 @@ func unknownNotes(periods int) []*qboundv1.Note {
 		return nil
 	}
 	return notef(qboundv1.NoteKind_NOTE_KIND_UNKNOWN_PERIODS, "No slot is known in %d of the periods. The answer passes over them.", periods)
+}
+
+// inPeriods says in how many of some periods a thing is so, if there are several.
+func inPeriods(some, all int) string {
+	if all == 1 {
+		return ""
+	}
+	return fmt.Sprintf(" in %d of %d periods", some, all)
 }

@@ -67,6 +67,10 @@ var verdicts = [...]qboundv1.Verdict{
 // Envelope solves e on the link, and returns its message.
 func (s *Settings) Envelope(ctx context.Context, e *traffic.Envelope) (*qboundv1.Envelope, error) {
 	m := &qboundv1.Envelope{Periods: uint32(e.Periods), Notes: unknownNotes(e.UnknownPeriods)}
+	if e.OrderMatters > 0 {
+		m.Notes = append(m.Notes, notef(qboundv1.NoteKind_NOTE_KIND_ORDER_MATTERS,
+			"The order of the slots matters%s, so the envelope does not bound this traffic.", inPeriods(e.OrderMatters, e.Periods))...)
+	}
 	if e.Periods == 0 {
 		m.Bound = s.measures(s.Queue().Unknown().Average)
 		return m, nil

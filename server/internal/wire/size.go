@@ -64,15 +64,15 @@ func (s *Settings) sizingNotes(q traffic.Question, z *traffic.Sizing) (notes []*
 	const none = qboundv1.NoteKind_NOTE_KIND_NO_BUFFER_HELPS
 	switch {
 	case z.Overloaded:
-		return notef(none, "No buffer would help: the mean load is %.4g%% of the capacity, so a buffer only delays the loss. Add capacity.",
+		return notef(none, "No buffer would help: at a mean load of %.4g%%, a buffer only delays the loss. Add capacity.",
 			100*z.Mean/s.Queue().Service)
 	case math.IsInf(z.Recommended, 1) && s.Objective.MaxDelay > 0:
-		return notef(none, "No buffer would help: one that is deep enough for the loss makes the wait too long. Add capacity.")
+		return notef(none, "No buffer would help: one deep enough for the loss makes the wait too long. Add capacity.")
 	case math.IsInf(z.Recommended, 1):
 		return notef(none, "No buffer is shown to meet the objective. Add capacity.")
 	case z.OrderMatters > 0:
 		notes = notef(qboundv1.NoteKind_NOTE_KIND_ORDER_MATTERS,
-			"The order of the slots matters in %d of %d periods, so the independent model's size does not apply.", z.OrderMatters, z.Periods)
+			"The order of the slots matters%s, so the independent model's size does not apply.", inPeriods(z.OrderMatters, z.Periods))
 	}
 	peak := z.Peak
 	if q.Find == traffic.Capacity {

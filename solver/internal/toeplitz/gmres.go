@@ -5,6 +5,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/qbound/qbound/solver/internal/fft"
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
@@ -29,13 +30,29 @@ func (k *krylov) vector(i, n int) []float64 {
 	return k.vectors[i][:n]
 }
 
+// A shifted is the matrix c·I − M, with a preconditioner: the same matrix
+// wrapped round a ring with a change of sign, which a transform inverts. That
+// ring has no zero frequency, where I − M is nearly singular.
+type shifted struct {
+	*Matrix
+	c              float64
+	preconditioner fft.Spectrum
+}
+
+// shift returns c·I − M. The preconditioner's c is larger by guard.
+func (m *Matrix) shift(c, guard float64) shifted {
+	m.transform()
+	return shifted{m, c, m.plan.Resolvent(make([]float64, len(m.padded)), m.spectrum, c+guard)}
+}
+
 // improve runs one cycle of right-preconditioned GMRES. Given the residual r
-// of x, it corrects x so as to shrink the residual's 2-norm by the factor goal.
-// Nothing here needs to be exact: the caller certifies the result.
-func (inv *Inverse) improve(ctx context.Context, x, r []float64, goal float64) error {
+// of x, it corrects x so as to shrink the residual's 2-norm by the factor goal,
+// and reports whether it thinks that it did. Nothing here needs to be exact: the
+// caller certifies the result.
+func (m shifted) improve(ctx context.Context, x, r []float64, goal float64) (bool, error) {
 	k := krylovs.Get().(*krylov)
 	defer krylovs.Put(k)
-	m, n := inv.matrix, len(x)
+	n := len(x)
 	z := k.vector(maxBasis+1, n)
 
 	// Scale before squaring: the residual may be near underflow.
@@ -49,12 +66,15 @@ func (inv *Inverse) improve(ctx context.Context, x, r []float64, goal float64) e
 	steps := 0
 	for ; steps < maxBasis && math.Abs(k.target[steps]) > goal; steps++ {
 		if err := ctx.Err(); err != nil {
-			return err
+			return false, err
 		}
 		j := steps
 		w, column := k.vector(j+1, n), &k.triangle[j]
-		m.convolve(z, k.vector(j, n), inv.preconditioner)
+		m.convolve(z, k.vector(j, n), m.preconditioner)
 		m.mul(w, z)
+		if m.c != 1 {
+			simd.Scale(z, m.c, z)
+		}
 		simd.Sub(w, z, w)
 		for i := range j + 1 {
 			v := k.vector(i, n)
@@ -86,7 +106,7 @@ func (inv *Inverse) improve(ctx context.Context, x, r []float64, goal float64) e
 		}
 		simd.AddScaled(z, y, k.vector(j, n))
 	}
-	m.convolve(z, z, inv.preconditioner)
+	m.convolve(z, z, m.preconditioner)
 	simd.AddScaled(x, size*norm, z)
-	return nil
+	return math.Abs(k.target[steps]) <= goal, nil
 }

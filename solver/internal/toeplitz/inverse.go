@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/qbound/qbound/solver/internal/fft"
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
@@ -36,26 +35,17 @@ type Inverse struct {
 	// Gain is the largest entry of h. No entry of Weight has a larger Norm.
 	Gain float64
 
-	matrix         *Matrix
-	theta          float64
-	scale          []float64 // e^(−θx); nil if θ is zero
-	preconditioner fft.Spectrum
+	matrix shifted
+	theta  float64
+	scale  []float64 // e^(−θx); nil if θ is zero
 }
 
 // Invert prepares solves with the matrix of order n > 0 for k. The rate θ is
 // zero or k.DecayRate(n).
 func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, error) {
 	m := NewMatrix(k.tilted(theta), n)
-	m.transform()
-	inv := &Inverse{matrix: m, theta: theta}
-
-	// The preconditioner is the same matrix wrapped round a ring with a change
-	// of sign, which a transform inverts. That ring has no zero frequency, where
-	// I − M is nearly singular; the shift guards the others.
 	mean, square := m.kernel.moments()
-	shift := 0.01*square/float64(n)/float64(n) + 1e-14
-	inv.preconditioner = m.plan.Resolvent(make([]float64, len(m.padded)), m.spectrum, 1+shift)
-
+	inv := &Inverse{matrix: m.shift(1, 0.01*square/float64(n)/float64(n)+1e-14), theta: theta}
 	h, err := inv.exitTimes(ctx, mean, square)
 	if err != nil {
 		return nil, err
@@ -158,7 +148,7 @@ func (inv *Inverse) solve(ctx context.Context, x, b []float64, tolerance float64
 		if residual <= goal {
 			return residual + inexact, nil
 		}
-		if err := inv.improve(ctx, x, r, max(goal/residual/2, 1e-13)); err != nil {
+		if _, err := inv.matrix.improve(ctx, x, r, max(goal/residual/2, 1e-13)); err != nil {
 			return 0, err
 		}
 		inexact = inv.matrix.Mul(r, x) + 4*roundoff*(size+simd.MaxAbs(x))

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -123,5 +124,53 @@ func TestDecaysBoundThePowers(t *testing.T) {
 func TestSingularMatrixGetsNoCertificate(t *testing.T) {
 	if _, err := Invert(t.Context(), Kernel{Taps: []float64{1}}, 10, 0); !errors.Is(err, ErrUnproven) {
 		t.Errorf("got %v, want ErrUnproven", err)
+	}
+}
+
+// bell returns a skewed kernel with about that mean and spread, in cells, from
+// so many samples, and the vector b that goes with it.
+func bell(rng *rand.Rand, samples, n int, mean, spread float64) (Kernel, []float64) {
+	reach := min(n, int(20*spread))
+	k, b := Kernel{First: -reach, Taps: make([]float64, 2*reach+1)}, make([]float64, n)
+	for range samples {
+		u := min(reach, int(math.Round(mean+spread*(rng.ExpFloat64()+rng.ExpFloat64()+rng.ExpFloat64()-3)/1.73)))
+		k.Taps[u+reach] += 1 / float64(samples)
+	}
+	for x := reach - 1; x >= 0; x-- {
+		b[x] = k.Taps[reach+x+1]
+		if x+1 < n {
+			b[x] += b[x+1]
+		}
+	}
+	return k, b
+}
+
+func TestLeapIsWithinItsBound(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	for _, c := range []struct {
+		n, steps     int
+		mean, spread float64
+	}{{400, 3000, 0, 6}, {900, 20000, 0.02, 4}, {900, 2500, -0.4, 4}, {3500, 9000, 0.4, 3}, {500, 4000, -9, 8}} {
+		k, b := bell(rng, 1<<15, c.n, c.mean, c.spread)
+		m := NewMatrix(k, c.n)
+		for _, level := range []int{0, c.n / 3, c.n} {
+			g, sum := make([]float64, c.n), make([]float64, c.n)
+			copy(g, slices.Repeat([]float64{1}, level))
+			want, next, wantSum := slices.Clone(g), make([]float64, c.n), make([]float64, c.n)
+			for range c.steps {
+				floats.Add(wantSum, want)
+				m.Mul(next, want)
+				floats.AddTo(want, next, b)
+			}
+			bound, err := m.Leap(t.Context(), g, b, sum, c.steps)
+			if err != nil {
+				t.Errorf("%+v from %d: %v", c, level, err)
+				continue
+			}
+			miss := max(floats.Distance(g, want, math.Inf(1)), floats.Distance(sum, wantSum, math.Inf(1))/float64(c.steps))
+			if miss > bound || bound > 1e-7 {
+				t.Errorf("%+v from %d: off by %v, with a bound of %v", c, level, miss, bound)
+			}
+		}
 	}
 }

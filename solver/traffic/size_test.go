@@ -1,0 +1,117 @@
+package traffic
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/qbound/qbound/solver/queue"
+)
+
+func size(t *testing.T, s Settings, q Question, bits []float64) *Sizing {
+	t.Helper()
+	trace, err := NewTrace(s)
+	if err == nil {
+		err = trace.Add(0, bits)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	z, err := trace.Size(t.Context(), q)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return z
+}
+
+func TestRecommendedSizeIsTheLeastThatIsMet(t *testing.T) {
+	bits := bursty(5, 3000, 7e5)
+	loss, delay := Objective{MaxLoss: 1e-3}, Objective{MaxDelay: 2 * time.Second}
+	for _, c := range []struct {
+		objective Objective
+		question  Question
+	}{
+		{loss, Question{Find: Capacity}},
+		{loss, Question{Find: Capacity, BufferTime: 3 * time.Second}},
+		{delay, Question{Find: Capacity}},
+		{loss, Question{Find: Buffer}},
+	} {
+		s := link(1.2e6, 1e7, 1000)
+		s.Objective = c.objective
+		z := size(t, s, c.question, bits)
+		if z.Recommended < z.Observed || z.Recommended > 2*z.Observed || z.OrderMatters != 3 {
+			t.Errorf("%+v: got %+v", c, z)
+		}
+		at := func(size float64) []*Report {
+			return analyze(t, (&sizer{Trace: &Trace{settings: s}, Question: c.question}).at(size), bits, len(bits))
+		}
+		unmet := func(r *Report) bool { return r.Verdict != queue.Met }
+		if slices.ContainsFunc(at(z.Recommended), unmet) || !slices.ContainsFunc(at(z.Recommended*0.99), unmet) {
+			t.Errorf("%+v: %v is not the edge", c, z.Recommended)
+		}
+		broken := func(r *Report) bool { return r.Observed.LossRatio() > 1e-3 }
+		if c.objective == delay {
+			broken = func(r *Report) bool { return r.Observed.LateSlots > 10 }
+		}
+		if slices.ContainsFunc(at(z.Observed), broken) || !slices.ContainsFunc(at(z.Observed*0.997), broken) {
+			t.Errorf("%+v: %v is not the replay's edge", c, z.Observed)
+		}
+	}
+}
+
+func TestPoissonNeedsABufferOf28(t *testing.T) {
+	const slots = 400_000
+	var bits []float64
+	for k, p := 0.0, math.Exp(-0.8); p*slots >= 0.5; k, p = k+1, p*0.8/(k+1) {
+		bits = append(bits, slices.Repeat([]float64{k}, int(math.Round(p*slots)))...)
+	}
+	shuffle(rand.NewPCG(1, 1), bits)
+	s := link(1, 0, 0)
+	s.Objective.MaxLoss, s.Models = 1e-6, []Model{Independent}
+	if z := size(t, s, Question{Find: Buffer}, bits); z.Models[Independent] != 28 || z.Recommended != max(28, z.Observed) {
+		t.Errorf("got %+v", z)
+	}
+}
+
+func TestNoBufferHelps(t *testing.T) {
+	bits := bursty(6, 2000, 7e5)
+	overloaded, slow := link(5e5, 0, 0), link(1e6, 0, 0)
+	overloaded.Objective, slow.Objective = Objective{MaxLoss: 1e-3}, Objective{MaxLoss: 1e-3, MaxDelay: time.Second}
+	for _, s := range []Settings{overloaded, slow} {
+		if z := size(t, s, Question{Find: Buffer}, bits); !math.IsInf(z.Recommended, 1) || z.Overloaded != (s.Capacity == 5e5) {
+			t.Errorf("got %+v", z)
+		}
+	}
+}
+
+func TestSizesOfLightTraffic(t *testing.T) {
+	s := link(10, 0, 0)
+	s.Objective.MaxLoss = 1e-9
+	for _, c := range []struct {
+		find Resource
+		bits []float64
+		want float64
+	}{{Buffer, []float64{3, 10}, 0}, {Buffer, []float64{0}, 0}, {Capacity, []float64{0}, 0}, {Capacity, []float64{3, 10}, 10}} {
+		if z := size(t, s, Question{Find: c.find, CurvePoints: 2}, c.bits); z.Recommended < c.want || z.Recommended > c.want*1.001 {
+			t.Errorf("%+v: got %+v", c, z)
+		}
+	}
+}
+
+func TestCurveFalls(t *testing.T) {
+	s := link(1e6, 5e6, 0)
+	s.Objective.MaxLoss = 1e-3
+	for _, find := range []Resource{Capacity, Buffer} {
+		z := size(t, s, Question{Find: find, CurvePoints: 6}, bursty(7, 2000, 7e5))
+		if first, last := z.Curve[0], z.Curve[5]; first.Observed < 1e-3 || last.Observed > 1e-3 || last.Size < z.Recommended {
+			t.Errorf("the curve misses the answer: %+v", z)
+		}
+		for i, p := range z.Curve[1:] {
+			if before := z.Curve[i]; p.Size <= before.Size || p.Observed > before.Observed || p.Models[Correlated].Lower > before.Models[Correlated].Upper {
+				t.Errorf("%+v follows %+v", p, before)
+			}
+		}
+	}
+}
