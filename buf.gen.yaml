@@ -1,8 +1,8 @@
 version: v2
 plugins:
   - local: [go, tool, -modfile=tools/gen.mod, protoc-gen-go]
-    out: gen
-    opt: paths=source_relative
+    out: .
+    opt: module=github.com/qbound/qbound
   - local: [go, tool, -modfile=tools/gen.mod, protoc-gen-go-grpc]
-    out: gen
-    opt: paths=source_relative
+    out: .
+    opt: module=github.com/qbound/qbound

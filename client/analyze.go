@@ -43,7 +43,7 @@ func WithEnvelope(f func(*Envelope)) AnalyzeOption {
 // Source runs on a goroutine of its own. Leaving the loop early cancels the
 // call, and stops source at its next batch: Analyze does not wait for a source
 // that is blocked.
-func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Seq2[*Volumes, error], opts ...AnalyzeOption) iter.Seq2[*PeriodReport, error] {
+func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Seq2[*Samples, error], opts ...AnalyzeOption) iter.Seq2[*PeriodReport, error] {
 	var o analyzeOptions
 	for _, opt := range opts {
 		opt(&o)
@@ -58,7 +58,7 @@ func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Se
 		}
 
 		first := &qboundv1.AnalyzeRequest{Settings: settings, Progress: o.progress != nil, Envelope: o.envelope != nil}
-		wrap := func(v *Volumes) *qboundv1.AnalyzeRequest { return &qboundv1.AnalyzeRequest{Volumes: v} }
+		wrap := func(v *Samples) *qboundv1.AnalyzeRequest { return &qboundv1.AnalyzeRequest{Samples: v} }
 		onePeriod := settings.GetPeriod().AsDuration() == 0
 		var failure atomic.Pointer[error] // the source's; set before the server can tell
 		go func() {

@@ -28,8 +28,8 @@ func link(periodSlots int) *client.Settings {
 }
 
 // batches yields each batch, and then err if there is one.
-func batches(err error, list ...*client.Volumes) iter.Seq2[*client.Volumes, error] {
-	return func(yield func(*client.Volumes, error) bool) {
+func batches(err error, list ...*client.Samples) iter.Seq2[*client.Samples, error] {
+	return func(yield func(*client.Samples, error) bool) {
 		for _, batch := range list {
 			if !yield(batch, nil) {
 				return
@@ -42,9 +42,9 @@ func batches(err error, list ...*client.Volumes) iter.Seq2[*client.Volumes, erro
 }
 
 // stalled yields one batch, and then blocks until the test ends.
-func stalled(t *testing.T, bits ...float64) iter.Seq2[*client.Volumes, error] {
-	return func(yield func(*client.Volumes, error) bool) {
-		if yield(&client.Volumes{Bits: bits}, nil) {
+func stalled(t *testing.T, bits ...float64) iter.Seq2[*client.Samples, error] {
+	return func(yield func(*client.Samples, error) bool) {
+		if yield(&client.Samples{Bits: bits}, nil) {
 			<-t.Context().Done()
 		}
 	}
@@ -56,8 +56,8 @@ func TestAnalyzeSplitsLargeBatches(t *testing.T) {
 	const gap, known, trailingGap = 7, 600_000, 3 // the known slots take 4.8 MB
 	c, _, _ := overLoopback(t)
 	reports, err := collect(t, c.Analyze(t.Context(), link(0), batches(nil,
-		&client.Volumes{FirstSlot: gap, Bits: ones(known)},
-		&client.Volumes{FirstSlot: gap + known + trailingGap},
+		&client.Samples{FirstSlot: gap, Bits: ones(known)},
+		&client.Samples{FirstSlot: gap + known + trailingGap},
 	)))
 	if err != nil || len(reports) != 1 {
 		t.Fatalf("got %d reports and %v, want one report", len(reports), err)
@@ -81,7 +81,7 @@ func TestAnalyzeWhenSourceFails(t *testing.T) {
 		{4, 0, 0}, {4, 3, 0}, {4, 4, 1}, {4, 11, 2}, {4, 400, 100}, {0, 0, 0}, {0, 11, 0},
 	} {
 		t.Run(fmt.Sprintf("%d slots in periods of %d", test.slots, test.period), func(t *testing.T) {
-			source := batches(broken, &client.Volumes{Bits: ones(test.slots)})
+			source := batches(broken, &client.Samples{Bits: ones(test.slots)})
 			reports, err := collect(t, c.Analyze(t.Context(), link(test.period), source))
 			if len(reports) != test.want || !errors.Is(err, broken) {
 				t.Errorf("got %d reports and %v, want %d and the source's error", len(reports), err, test.want)
@@ -93,9 +93,9 @@ func TestAnalyzeWhenSourceFails(t *testing.T) {
 func TestAnalyzeSendsWhileItReceives(t *testing.T) {
 	const periods = 5
 	reported := make(chan struct{}, periods)
-	lockstep := func(yield func(*client.Volumes, error) bool) {
+	lockstep := func(yield func(*client.Samples, error) bool) {
 		for range periods {
-			if !yield(&client.Volumes{Bits: ones(4)}, nil) {
+			if !yield(&client.Samples{Bits: ones(4)}, nil) {
 				return
 			}
 			<-reported
@@ -120,9 +120,9 @@ func TestLeavingAnalyzeStopsEverything(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
-	endless := func(yield func(*client.Volumes, error) bool) {
+	endless := func(yield func(*client.Samples, error) bool) {
 		for more := true; more; {
-			more = yield(&client.Volumes{Bits: ones(1000)}, nil)
+			more = yield(&client.Samples{Bits: ones(1000)}, nil)
 		}
 	}
 	for _, err := range c.Analyze(t.Context(), link(100), endless) {

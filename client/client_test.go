@@ -120,10 +120,10 @@ func TestRefusalsNameTheField(t *testing.T) {
 		{analyze(nil, 1), "settings"},
 		{analyze(zeroSlot, 1), "settings.slot"},
 		{analyze(tooFine, 1), "settings.solver.unit"},
-		{analyze(link(0)), "volumes"},
-		{analyze(link(0), 1, math.NaN()), "volumes.bits"},
-		{analyze(link(0), 1, math.Inf(1)), "volumes.bits"},
-		{analyze(link(0), 1, -1), "volumes.bits"},
+		{analyze(link(0)), "samples"},
+		{analyze(link(0), 1, math.NaN()), "samples.bits"},
+		{analyze(link(0), 1, math.Inf(1)), "samples.bits"},
+		{analyze(link(0), 1, -1), "samples.bits"},
 	} {
 		refusal, ok := errors.AsType[*client.FieldError](test.err)
 		if !ok || !strings.HasPrefix(refusal.Field, test.field) || refusal.Description == "" ||

@@ -16,8 +16,8 @@ type (
 	Method = qboundv1.Method
 	// Detail chooses the optional parts of an answer.
 	Detail = qboundv1.Detail
-	// Volumes is the traffic of consecutive slots.
-	Volumes = qboundv1.Volumes
+	// Samples is the traffic of consecutive slots.
+	Samples = qboundv1.Samples
 
 	// Progress tells how far a solve has stepped.
 	Progress = qboundv1.Progress

@@ -13,7 +13,7 @@ import (
 // Source is as for [Client.Analyze], and runs on a goroutine of its own. If it
 // fails, its error comes unchanged and nothing is sized. Size does not wait for
 // a source that is blocked.
-func (c *Client) Size(ctx context.Context, req *SizeRequest, source iter.Seq2[*Volumes, error]) (*SizeResponse, error) {
+func (c *Client) Size(ctx context.Context, req *SizeRequest, source iter.Seq2[*Samples, error]) (*SizeResponse, error) {
 	callCtx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	stream, err := c.analysis.Size(callCtx)
@@ -21,7 +21,7 @@ func (c *Client) Size(ctx context.Context, req *SizeRequest, source iter.Seq2[*V
 		return nil, c.explain(ctx, err)
 	}
 
-	wrap := func(v *Volumes) *SizeRequest { return &SizeRequest{Volumes: v} }
+	wrap := func(v *Samples) *SizeRequest { return &SizeRequest{Samples: v} }
 	var failure atomic.Pointer[error] // the source's; set before the call is cancelled
 	go func() {
 		if err := send(stream.Send, req, source, wrap); err != nil {

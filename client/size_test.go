@@ -33,7 +33,7 @@ func TestSizeSplitsLargeBatches(t *testing.T) {
 
 func TestSizeWhenSourceFails(t *testing.T) {
 	broken := errors.New("the source broke")
-	resp, err := inProcess(t).Size(t.Context(), capacityFor(0.1), batches(broken, &client.Volumes{Bits: ones(10)}))
+	resp, err := inProcess(t).Size(t.Context(), capacityFor(0.1), batches(broken, &client.Samples{Bits: ones(10)}))
 	if resp != nil || !errors.Is(err, broken) {
 		t.Errorf("got %v and %v, want only the source's error", resp, err)
 	}
@@ -43,7 +43,7 @@ func TestSizeDoesNotWaitForBlockedSource(t *testing.T) {
 	t.Run("cancelled", func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
-		source := func(func(*client.Volumes, error) bool) {
+		source := func(func(*client.Samples, error) bool) {
 			cancel()
 			<-t.Context().Done()
 		}
@@ -61,7 +61,7 @@ func TestSizeDoesNotWaitForBlockedSource(t *testing.T) {
 
 func TestEnvelopeComesOnlyAfterWholeTraffic(t *testing.T) {
 	c := inProcess(t)
-	envelopeOf := func(source iter.Seq2[*client.Volumes, error]) (e *client.Envelope, err error) {
+	envelopeOf := func(source iter.Seq2[*client.Samples, error]) (e *client.Envelope, err error) {
 		_, err = collect(t, c.Analyze(t.Context(), link(4), source, client.WithEnvelope(func(got *client.Envelope) { e = got })))
 		return e, err
 	}
@@ -69,7 +69,7 @@ func TestEnvelopeComesOnlyAfterWholeTraffic(t *testing.T) {
 		t.Errorf("got %v and %v, want an envelope of 2 periods", e, err)
 	}
 	broken := errors.New("the source broke")
-	if e, err := envelopeOf(batches(broken, &client.Volumes{Bits: ones(8)})); e != nil || !errors.Is(err, broken) {
+	if e, err := envelopeOf(batches(broken, &client.Samples{Bits: ones(8)})); e != nil || !errors.Is(err, broken) {
 		t.Errorf("got %v and %v, want only the source's error", e, err)
 	}
 }

@@ -24,7 +24,7 @@ type analysisService struct {
 // A tracePart is a message of a stream that has settings first, and then samples.
 type tracePart interface {
 	GetSettings() *qboundv1.Settings
-	GetVolumes() *qboundv1.Volumes
+	GetSamples() *qboundv1.Samples
 }
 
 // firstPart returns the first message of such a stream, and its settings.
@@ -40,7 +40,7 @@ func firstPart[P tracePart](recv func() (P, error)) (P, *wire.Settings, error) {
 // readTrace passes the samples of part, and of the rest of its stream, to add.
 func readTrace[P tracePart](part P, recv func() (P, error), add func(first uint64, bits []float64) error) error {
 	for next := uint64(0); ; {
-		first, bits := cmp.Or(part.GetVolumes().GetFirstSlot(), next), part.GetVolumes().GetBits()
+		first, bits := cmp.Or(part.GetSamples().GetFirstSlot(), next), part.GetSamples().GetBits()
 		err := add(first, bits)
 		if err != nil {
 			return wire.InSettings(err)
@@ -48,7 +48,7 @@ func readTrace[P tracePart](part P, recv func() (P, error), add func(first uint6
 		next = first + uint64(len(bits))
 		switch part, err = recv(); {
 		case errors.Is(err, io.EOF) && next == 0:
-			return wire.Invalid("volumes", "the stream ended with no samples")
+			return wire.Invalid("samples", "the stream ended with no samples")
 		case errors.Is(err, io.EOF):
 			return nil
 		case err != nil:

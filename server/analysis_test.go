@@ -29,8 +29,8 @@ func settings(period int) *qboundv1.Settings {
 	}
 }
 
-func volumes(first uint64, bits ...float64) *qboundv1.Volumes {
-	return &qboundv1.Volumes{FirstSlot: first, Bits: bits}
+func volumes(first uint64, bits ...float64) *qboundv1.Samples {
+	return &qboundv1.Samples{FirstSlot: first, Bits: bits}
 }
 
 // with returns m with the fields of a text-format message merged in.
@@ -99,7 +99,7 @@ func TestAnalyzeReportsEachPeriodAsItCloses(t *testing.T) {
 	s := with(t, settings(400), "detail {queue_distributions: true flow_distributions: true quantiles: 0.6}")
 	stream := startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: s})
 	for range 20 {
-		if err := stream.Send(&qboundv1.AnalyzeRequest{Volumes: volumes(0, hbspSamples...)}); err != nil {
+		if err := stream.Send(&qboundv1.AnalyzeRequest{Samples: volumes(0, hbspSamples...)}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -127,7 +127,7 @@ func TestAnalyzeReportsEachPeriodAsItCloses(t *testing.T) {
 		t.Errorf("losses take the values %v, want 0, 1 and 2", got)
 	}
 
-	if err := stream.Send(&qboundv1.AnalyzeRequest{Volumes: volumes(403, 9)}); err != nil {
+	if err := stream.Send(&qboundv1.AnalyzeRequest{Samples: volumes(403, 9)}); err != nil {
 		t.Fatal(err)
 	}
 	reports, err := finish(stream)
@@ -154,11 +154,11 @@ func TestAnalyzeRefusesBadInput(t *testing.T) {
 		"settings {solver {max_cells: 4000000000}}":     "settings.solver.max_cells",
 		"settings {detail {quantiles: 99}}":             "settings.detail.quantiles",
 		"settings {detail {points: 1}}":                 "settings.detail.points",
-		"volumes {bits: [1, nan]}":                      "volumes.bits",
-		"volumes {bits: [-1]}":                          "volumes.bits",
-		"volumes {bits: [inf]}":                         "volumes.bits",
-		"volumes {first_slot: 1000000000000 bits: [1]}": "volumes.first_slot",
-		"volumes {}": "volumes",
+		"samples {bits: [1, nan]}":                      "samples.bits",
+		"samples {bits: [-1]}":                          "samples.bits",
+		"samples {bits: [inf]}":                         "samples.bits",
+		"samples {first_slot: 1000000000000 bits: [1]}": "samples.first_slot",
+		"samples {}": "samples",
 	} {
 		_, err := finish(startAnalyze(t, conn, with(t, &qboundv1.AnalyzeRequest{Settings: settings(2)}, text)))
 		refused(t, err, field)
@@ -169,7 +169,7 @@ func TestAnalyzeRefusesBadInput(t *testing.T) {
 	refused(t, err, "settings.slot")
 
 	reports, err := finish(startAnalyze(t, conn,
-		&qboundv1.AnalyzeRequest{Settings: settings(2), Volumes: volumes(0, 1, 2, 3, 4, 5)},
+		&qboundv1.AnalyzeRequest{Settings: settings(2), Samples: volumes(0, 1, 2, 3, 4, 5)},
 		&qboundv1.AnalyzeRequest{Settings: settings(3)}))
 	if refused(t, err, "settings"); len(reports) != 2 {
 		t.Errorf("got %d reports before the error, want 2", len(reports))
@@ -255,7 +255,7 @@ func TestReportsCarryVerdictsAndNotes(t *testing.T) {
 		{"objective {max_loss_ratio: 0.1}", []float64{1, 3, 3}, qboundv1.Verdict_VERDICT_MET, []string{"CARRIED_LOAD"}},
 		{"objective {max_delay {seconds: 1}} buffer_bits: 2", []float64{1}, qboundv1.Verdict_VERDICT_MET, []string{"COARSE_SLOTS"}},
 	} {
-		reports, err := finish(startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: with(t, settings(0), c.settings), Volumes: volumes(0, c.bits...)}))
+		reports, err := finish(startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: with(t, settings(0), c.settings), Samples: volumes(0, c.bits...)}))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -272,7 +272,7 @@ func TestSize(t *testing.T) {
 	size := func(text string) (*qboundv1.SizeResponse, error) {
 		stream, err := qboundv1.NewAnalysisServiceClient(conn).Size(t.Context())
 		if err == nil {
-			err = stream.Send(with(t, &qboundv1.SizeRequest{Settings: settings(0), Volumes: volumes(0, onOff...)}, text))
+			err = stream.Send(with(t, &qboundv1.SizeRequest{Settings: settings(0), Samples: volumes(0, onOff...)}, text))
 		}
 		if err != nil {
 			t.Fatal(err)
@@ -296,7 +296,7 @@ func TestSize(t *testing.T) {
 		loss + "find: RESOURCE_BUFFER buffer_time {seconds: 1}":                  "buffer_time",
 		"find: RESOURCE_BUFFER settings {objective {max_delay {seconds: 1}}}":    "settings.objective.max_loss_ratio",
 		"find: RESOURCE_BUFFER settings {objective {max_loss_ratio: 2}}":         "settings.objective.max_loss_ratio",
-		loss + "find: RESOURCE_BUFFER volumes {first_slot: 9000000000000000000}": "volumes.bits",
+		loss + "find: RESOURCE_BUFFER samples {first_slot: 9000000000000000000}": "samples.bits",
 	} {
 		_, err := size(text)
 		refused(t, err, field)

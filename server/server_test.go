@@ -60,7 +60,7 @@ func TestHealth(t *testing.T) {
 
 func TestShutdownLetsCallsFinish(t *testing.T) {
 	s, conn := serve(t)
-	stream := startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: settings(2), Volumes: volumes(0, 1, 2, 3)})
+	stream := startAnalyze(t, conn, &qboundv1.AnalyzeRequest{Settings: settings(2), Samples: volumes(0, 1, 2, 3)})
 	if _, err := stream.Recv(); err != nil {
 		t.Fatal(err)
 	}
@@ -81,8 +81,8 @@ func TestShutdownCutsALongSolve(t *testing.T) {
 	slow := settings(1 << 20)
 	slow.BufferBits, slow.Solver = 1e6, &qboundv1.SolverOptions{Unit: 1, Method: qboundv1.Method_METHOD_COUPLING}
 	stream := startAnalyze(t, conn,
-		&qboundv1.AnalyzeRequest{Settings: slow, Progress: true, Volumes: volumes(0, 2, 4)},
-		&qboundv1.AnalyzeRequest{Volumes: volumes(1 << 20)})
+		&qboundv1.AnalyzeRequest{Settings: slow, Progress: true, Samples: volumes(0, 2, 4)},
+		&qboundv1.AnalyzeRequest{Samples: volumes(1 << 20)})
 	if resp, err := stream.Recv(); resp.GetProgress().GetSteps() != 1<<20 {
 		t.Fatalf("got %v, %v; want progress", resp, err)
 	}
@@ -113,8 +113,8 @@ func TestGrpcurlNeedsOnlyReflection(t *testing.T) {
 	cmd := exec.CommandContext(t.Context(), outside(t, "grpcurl"), "-plaintext", "-d", "@", conn.Target(), "qbound.v1.AnalysisService/Analyze")
 	cmd.Stdin = strings.NewReader(`
 		{"settings": {"slot": "0.01s", "capacity_bits_per_second": 300, "buffer_bits": 5}}
-		{"volumes": {"bits": [9, 1]}}
-		{"volumes": {"bits": [0]}}`)
+		{"samples": {"bits": [9, 1]}}
+		{"samples": {"bits": [0]}}`)
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%v: %s", err, out)

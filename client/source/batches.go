@@ -16,7 +16,7 @@ var errStopped = errors.New("stopped")
 // batcher gathers slots into batches. Short batches share an array but never an
 // element, so a slow pipe costs no more memory than a file.
 type batcher struct {
-	yield   func(*qboundv1.Volumes) bool
+	yield   func(*qboundv1.Samples) bool
 	stopped bool
 
 	first uint64    // the index of bits[0]
@@ -77,7 +77,7 @@ func (b *batcher) finish() error {
 }
 
 func (b *batcher) send() {
-	batch := &qboundv1.Volumes{FirstSlot: b.first, Bits: slices.Clip(b.bits)}
+	batch := &qboundv1.Samples{FirstSlot: b.first, Bits: slices.Clip(b.bits)}
 	b.first += uint64(len(b.bits))
 	b.sent = b.first
 	b.bits = b.bits[len(b.bits):]

@@ -96,9 +96,9 @@ func (o Options) validate() error {
 // Every finished slot is yielded before Read waits for more of r. An error ends
 // the sequence, after the slots that r would give if it ended at the row before.
 // The sequence consumes r, so use it once.
-func Read(r io.Reader, o Options) iter.Seq2[*qboundv1.Volumes, error] {
-	return func(yield func(*qboundv1.Volumes, error) bool) {
-		out := &batcher{yield: func(v *qboundv1.Volumes) bool { return yield(v, nil) }}
+func Read(r io.Reader, o Options) iter.Seq2[*qboundv1.Samples, error] {
+	return func(yield func(*qboundv1.Samples, error) bool) {
+		out := &batcher{yield: func(v *qboundv1.Samples) bool { return yield(v, nil) }}
 		err := read(r, o, out)
 		if out.finish() == nil && err != nil {
 			yield(nil, named(cmp.Or(o.Name, "input"), err))

@@ -103,7 +103,7 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 		return err
 	}
 	notes := render.NewNotes(f.format)
-	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Volumes, error], status *progress.Line) error {
+	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Samples, error], status *progress.Line) error {
 		return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, trace, status, notes) })
 	})
 	cmd.PrintErr(notes.String())
@@ -112,7 +112,7 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 
 // report prints each period's report as it comes.
 func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings,
-	trace iter.Seq2[*client.Volumes, error], status *progress.Line, notes *render.Notes,
+	trace iter.Seq2[*client.Samples, error], status *progress.Line, notes *render.Notes,
 ) error {
 	var opts []client.AnalyzeOption
 	if status != nil {

@@ -28,7 +28,7 @@ func (f *inputFlags) register(flags *pflag.FlagSet) {
 // read runs do with the slots of the file at path, or of standard input if that
 // is "-", and with a line of status that it erases afterwards. Do must have
 // blamed the flags for what they set: any other refusal is put down to the file.
-func (f *inputFlags) read(cmd *cobra.Command, path string, slot time.Duration, do func(iter.Seq2[*client.Volumes, error], *progress.Line) error) error {
+func (f *inputFlags) read(cmd *cobra.Command, path string, slot time.Duration, do func(iter.Seq2[*client.Samples, error], *progress.Line) error) error {
 	input, options := cmd.InOrStdin(), f.options
 	options.Name, options.Slot = "standard input", slot
 	if path != "-" {

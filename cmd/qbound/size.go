@@ -91,7 +91,7 @@ func (f *sizeFlags) run(cmd *cobra.Command, path string) error {
 		return err
 	}
 	var resp *client.SizeResponse
-	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Volumes, error], status *progress.Line) error {
+	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Samples, error], status *progress.Line) error {
 		return f.call(cmd.Context(), func(c *client.Client) (err error) {
 			resp, err = c.Size(cmd.Context(), req, counting(trace, status))
 			return err
@@ -111,8 +111,8 @@ func (f *sizeFlags) run(cmd *cobra.Command, path string) error {
 }
 
 // counting passes trace on, and keeps status up to date with how far it has got.
-func counting(trace iter.Seq2[*client.Volumes, error], status *progress.Line) iter.Seq2[*client.Volumes, error] {
-	return func(yield func(*client.Volumes, error) bool) {
+func counting(trace iter.Seq2[*client.Samples, error], status *progress.Line) iter.Seq2[*client.Samples, error] {
+	return func(yield func(*client.Samples, error) bool) {
 		var slots uint64
 		for batch, err := range trace {
 			slots = max(slots, batch.GetFirstSlot()) + uint64(len(batch.GetBits()))

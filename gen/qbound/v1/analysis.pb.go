@@ -27,7 +27,7 @@ type AnalyzeRequest struct {
 	// Required in the first message, and refused in any other.
 	Settings *Settings `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
 	// The next samples. May be unset, and may come with the settings.
-	Volumes *Volumes `protobuf:"bytes,2,opt,name=volumes,proto3" json:"volumes,omitempty"`
+	Samples *Samples `protobuf:"bytes,2,opt,name=samples,proto3" json:"samples,omitempty"`
 	// In the first message, asks for Progress during long solves. False sends
 	// reports only.
 	Progress bool `protobuf:"varint,3,opt,name=progress,proto3" json:"progress,omitempty"`
@@ -75,9 +75,9 @@ func (x *AnalyzeRequest) GetSettings() *Settings {
 	return nil
 }
 
-func (x *AnalyzeRequest) GetVolumes() *Volumes {
+func (x *AnalyzeRequest) GetSamples() *Samples {
 	if x != nil {
-		return x.Volumes
+		return x.Samples
 	}
 	return nil
 }
@@ -106,6 +106,7 @@ type AnalyzeResponse struct {
 	//	*AnalyzeResponse_Report
 	//	*AnalyzeResponse_Progress
 	//	*AnalyzeResponse_Envelope
+	//	*AnalyzeResponse_Counts
 	Event         isAnalyzeResponse_Event `protobuf_oneof:"event"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -175,6 +176,15 @@ func (x *AnalyzeResponse) GetEnvelope() *Envelope {
 	return nil
 }
 
+func (x *AnalyzeResponse) GetCounts() *SampleCounts {
+	if x != nil {
+		if x, ok := x.Event.(*AnalyzeResponse_Counts); ok {
+			return x.Counts
+		}
+	}
+	return nil
+}
+
 type isAnalyzeResponse_Event interface {
 	isAnalyzeResponse_Event()
 }
@@ -194,11 +204,18 @@ type AnalyzeResponse_Envelope struct {
 	Envelope *Envelope `protobuf:"bytes,3,opt,name=envelope,proto3,oneof"`
 }
 
+type AnalyzeResponse_Counts struct {
+	// The samples ended, and this was amiss with their readings.
+	Counts *SampleCounts `protobuf:"bytes,4,opt,name=counts,proto3,oneof"`
+}
+
 func (*AnalyzeResponse_Report) isAnalyzeResponse_Event() {}
 
 func (*AnalyzeResponse_Progress) isAnalyzeResponse_Event() {}
 
 func (*AnalyzeResponse_Envelope) isAnalyzeResponse_Event() {}
+
+func (*AnalyzeResponse_Counts) isAnalyzeResponse_Event() {}
 
 // Progress tells how far a solve has stepped. It starts again on a finer grid.
 type Progress struct {
@@ -828,13 +845,14 @@ const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\x18qbound/v1/analysis.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\x1a\x14qbound/v1/size.proto\"\xa7\x01\n" +
 	"\x0eAnalyzeRequest\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.qbound.v1.SettingsR\bsettings\x12,\n" +
-	"\avolumes\x18\x02 \x01(\v2\x12.qbound.v1.VolumesR\avolumes\x12\x1a\n" +
+	"\asamples\x18\x02 \x01(\v2\x12.qbound.v1.SamplesR\asamples\x12\x1a\n" +
 	"\bprogress\x18\x03 \x01(\bR\bprogress\x12\x1a\n" +
-	"\benvelope\x18\x04 \x01(\bR\benvelope\"\xb3\x01\n" +
+	"\benvelope\x18\x04 \x01(\bR\benvelope\"\xe6\x01\n" +
 	"\x0fAnalyzeResponse\x121\n" +
 	"\x06report\x18\x01 \x01(\v2\x17.qbound.v1.PeriodReportH\x00R\x06report\x121\n" +
 	"\bprogress\x18\x02 \x01(\v2\x13.qbound.v1.ProgressH\x00R\bprogress\x121\n" +
-	"\benvelope\x18\x03 \x01(\v2\x13.qbound.v1.EnvelopeH\x00R\benvelopeB\a\n" +
+	"\benvelope\x18\x03 \x01(\v2\x13.qbound.v1.EnvelopeH\x00R\benvelope\x121\n" +
+	"\x06counts\x18\x04 \x01(\v2\x17.qbound.v1.SampleCountsH\x00R\x06countsB\a\n" +
 	"\x05event\"m\n" +
 	"\bProgress\x12\x16\n" +
 	"\x06period\x18\x01 \x01(\rR\x06period\x12\x1d\n" +
@@ -924,62 +942,64 @@ var file_qbound_v1_analysis_proto_goTypes = []any{
 	(*TransientRequest)(nil),    // 7: qbound.v1.TransientRequest
 	(*TransientResponse)(nil),   // 8: qbound.v1.TransientResponse
 	(*Settings)(nil),            // 9: qbound.v1.Settings
-	(*Volumes)(nil),             // 10: qbound.v1.Volumes
+	(*Samples)(nil),             // 10: qbound.v1.Samples
 	(*PeriodReport)(nil),        // 11: qbound.v1.PeriodReport
 	(*Envelope)(nil),            // 12: qbound.v1.Envelope
-	(*Histogram)(nil),           // 13: qbound.v1.Histogram
-	(*SolverOptions)(nil),       // 14: qbound.v1.SolverOptions
-	(*Detail)(nil),              // 15: qbound.v1.Detail
-	(*Bracket)(nil),             // 16: qbound.v1.Bracket
-	(*Grid)(nil),                // 17: qbound.v1.Grid
-	(*DistributionBracket)(nil), // 18: qbound.v1.DistributionBracket
-	(*SizeRequest)(nil),         // 19: qbound.v1.SizeRequest
-	(*SizeResponse)(nil),        // 20: qbound.v1.SizeResponse
+	(*SampleCounts)(nil),        // 13: qbound.v1.SampleCounts
+	(*Histogram)(nil),           // 14: qbound.v1.Histogram
+	(*SolverOptions)(nil),       // 15: qbound.v1.SolverOptions
+	(*Detail)(nil),              // 16: qbound.v1.Detail
+	(*Bracket)(nil),             // 17: qbound.v1.Bracket
+	(*Grid)(nil),                // 18: qbound.v1.Grid
+	(*DistributionBracket)(nil), // 19: qbound.v1.DistributionBracket
+	(*SizeRequest)(nil),         // 20: qbound.v1.SizeRequest
+	(*SizeResponse)(nil),        // 21: qbound.v1.SizeResponse
 }
 var file_qbound_v1_analysis_proto_depIdxs = []int32{
 	9,  // 0: qbound.v1.AnalyzeRequest.settings:type_name -> qbound.v1.Settings
-	10, // 1: qbound.v1.AnalyzeRequest.volumes:type_name -> qbound.v1.Volumes
+	10, // 1: qbound.v1.AnalyzeRequest.samples:type_name -> qbound.v1.Samples
 	11, // 2: qbound.v1.AnalyzeResponse.report:type_name -> qbound.v1.PeriodReport
 	2,  // 3: qbound.v1.AnalyzeResponse.progress:type_name -> qbound.v1.Progress
 	12, // 4: qbound.v1.AnalyzeResponse.envelope:type_name -> qbound.v1.Envelope
-	13, // 5: qbound.v1.Queue.arrivals:type_name -> qbound.v1.Histogram
-	3,  // 6: qbound.v1.SolveRequest.queue:type_name -> qbound.v1.Queue
-	14, // 7: qbound.v1.SolveRequest.solver:type_name -> qbound.v1.SolverOptions
-	15, // 8: qbound.v1.SolveRequest.detail:type_name -> qbound.v1.Detail
-	16, // 9: qbound.v1.SolveResponse.full_probability:type_name -> qbound.v1.Bracket
-	16, // 10: qbound.v1.SolveResponse.mean_queue:type_name -> qbound.v1.Bracket
-	16, // 11: qbound.v1.SolveResponse.loss_ratio:type_name -> qbound.v1.Bracket
-	16, // 12: qbound.v1.SolveResponse.throughput:type_name -> qbound.v1.Bracket
-	16, // 13: qbound.v1.SolveResponse.mean_wait_slots:type_name -> qbound.v1.Bracket
-	6,  // 14: qbound.v1.SolveResponse.quantiles:type_name -> qbound.v1.QueueQuantile
-	17, // 15: qbound.v1.SolveResponse.grid:type_name -> qbound.v1.Grid
-	18, // 16: qbound.v1.SolveResponse.queue:type_name -> qbound.v1.DistributionBracket
-	18, // 17: qbound.v1.SolveResponse.departures:type_name -> qbound.v1.DistributionBracket
-	18, // 18: qbound.v1.SolveResponse.losses:type_name -> qbound.v1.DistributionBracket
-	16, // 19: qbound.v1.QueueQuantile.queue:type_name -> qbound.v1.Bracket
-	3,  // 20: qbound.v1.TransientRequest.queue:type_name -> qbound.v1.Queue
-	13, // 21: qbound.v1.TransientRequest.start:type_name -> qbound.v1.Histogram
-	14, // 22: qbound.v1.TransientRequest.solver:type_name -> qbound.v1.SolverOptions
-	18, // 23: qbound.v1.TransientResponse.gmin:type_name -> qbound.v1.DistributionBracket
-	18, // 24: qbound.v1.TransientResponse.gcur:type_name -> qbound.v1.DistributionBracket
-	18, // 25: qbound.v1.TransientResponse.gmax:type_name -> qbound.v1.DistributionBracket
-	16, // 26: qbound.v1.TransientResponse.full_probability:type_name -> qbound.v1.Bracket
-	16, // 27: qbound.v1.TransientResponse.mean_queue:type_name -> qbound.v1.Bracket
-	16, // 28: qbound.v1.TransientResponse.loss_ratio:type_name -> qbound.v1.Bracket
-	17, // 29: qbound.v1.TransientResponse.grid:type_name -> qbound.v1.Grid
-	0,  // 30: qbound.v1.AnalysisService.Analyze:input_type -> qbound.v1.AnalyzeRequest
-	7,  // 31: qbound.v1.AnalysisService.Transient:input_type -> qbound.v1.TransientRequest
-	4,  // 32: qbound.v1.AnalysisService.Solve:input_type -> qbound.v1.SolveRequest
-	19, // 33: qbound.v1.AnalysisService.Size:input_type -> qbound.v1.SizeRequest
-	1,  // 34: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
-	8,  // 35: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
-	5,  // 36: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
-	20, // 37: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
-	34, // [34:38] is the sub-list for method output_type
-	30, // [30:34] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	13, // 5: qbound.v1.AnalyzeResponse.counts:type_name -> qbound.v1.SampleCounts
+	14, // 6: qbound.v1.Queue.arrivals:type_name -> qbound.v1.Histogram
+	3,  // 7: qbound.v1.SolveRequest.queue:type_name -> qbound.v1.Queue
+	15, // 8: qbound.v1.SolveRequest.solver:type_name -> qbound.v1.SolverOptions
+	16, // 9: qbound.v1.SolveRequest.detail:type_name -> qbound.v1.Detail
+	17, // 10: qbound.v1.SolveResponse.full_probability:type_name -> qbound.v1.Bracket
+	17, // 11: qbound.v1.SolveResponse.mean_queue:type_name -> qbound.v1.Bracket
+	17, // 12: qbound.v1.SolveResponse.loss_ratio:type_name -> qbound.v1.Bracket
+	17, // 13: qbound.v1.SolveResponse.throughput:type_name -> qbound.v1.Bracket
+	17, // 14: qbound.v1.SolveResponse.mean_wait_slots:type_name -> qbound.v1.Bracket
+	6,  // 15: qbound.v1.SolveResponse.quantiles:type_name -> qbound.v1.QueueQuantile
+	18, // 16: qbound.v1.SolveResponse.grid:type_name -> qbound.v1.Grid
+	19, // 17: qbound.v1.SolveResponse.queue:type_name -> qbound.v1.DistributionBracket
+	19, // 18: qbound.v1.SolveResponse.departures:type_name -> qbound.v1.DistributionBracket
+	19, // 19: qbound.v1.SolveResponse.losses:type_name -> qbound.v1.DistributionBracket
+	17, // 20: qbound.v1.QueueQuantile.queue:type_name -> qbound.v1.Bracket
+	3,  // 21: qbound.v1.TransientRequest.queue:type_name -> qbound.v1.Queue
+	14, // 22: qbound.v1.TransientRequest.start:type_name -> qbound.v1.Histogram
+	15, // 23: qbound.v1.TransientRequest.solver:type_name -> qbound.v1.SolverOptions
+	19, // 24: qbound.v1.TransientResponse.gmin:type_name -> qbound.v1.DistributionBracket
+	19, // 25: qbound.v1.TransientResponse.gcur:type_name -> qbound.v1.DistributionBracket
+	19, // 26: qbound.v1.TransientResponse.gmax:type_name -> qbound.v1.DistributionBracket
+	17, // 27: qbound.v1.TransientResponse.full_probability:type_name -> qbound.v1.Bracket
+	17, // 28: qbound.v1.TransientResponse.mean_queue:type_name -> qbound.v1.Bracket
+	17, // 29: qbound.v1.TransientResponse.loss_ratio:type_name -> qbound.v1.Bracket
+	18, // 30: qbound.v1.TransientResponse.grid:type_name -> qbound.v1.Grid
+	0,  // 31: qbound.v1.AnalysisService.Analyze:input_type -> qbound.v1.AnalyzeRequest
+	7,  // 32: qbound.v1.AnalysisService.Transient:input_type -> qbound.v1.TransientRequest
+	4,  // 33: qbound.v1.AnalysisService.Solve:input_type -> qbound.v1.SolveRequest
+	20, // 34: qbound.v1.AnalysisService.Size:input_type -> qbound.v1.SizeRequest
+	1,  // 35: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
+	8,  // 36: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
+	5,  // 37: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
+	21, // 38: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
+	35, // [35:39] is the sub-list for method output_type
+	31, // [31:35] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_analysis_proto_init() }
@@ -996,6 +1016,7 @@ func file_qbound_v1_analysis_proto_init() {
 		(*AnalyzeResponse_Report)(nil),
 		(*AnalyzeResponse_Progress)(nil),
 		(*AnalyzeResponse_Envelope)(nil),
+		(*AnalyzeResponse_Counts)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -98,6 +98,12 @@ const (
 	NoteKind_NOTE_KIND_NO_BUFFER_HELPS NoteKind = 4
 	// Some periods have no known slot, and the answer does not cover them.
 	NoteKind_NOTE_KIND_UNKNOWN_PERIODS NoteKind = 5
+	// Counters were read, or refreshed by their device, less often than once a
+	// slot, and were spread evenly. The figures are then no bounds on the real
+	// traffic, and the verdict is never met. The text names a slot that is safe.
+	NoteKind_NOTE_KIND_COARSE_READINGS NoteKind = 6
+	// Stored data was damaged. What was lost is taken as unknown.
+	NoteKind_NOTE_KIND_DAMAGED NoteKind = 7
 )
 
 // Enum value maps for NoteKind.
@@ -109,6 +115,8 @@ var (
 		3: "NOTE_KIND_CARRIED_LOAD",
 		4: "NOTE_KIND_NO_BUFFER_HELPS",
 		5: "NOTE_KIND_UNKNOWN_PERIODS",
+		6: "NOTE_KIND_COARSE_READINGS",
+		7: "NOTE_KIND_DAMAGED",
 	}
 	NoteKind_value = map[string]int32{
 		"NOTE_KIND_UNSPECIFIED":     0,
@@ -117,6 +125,8 @@ var (
 		"NOTE_KIND_CARRIED_LOAD":    3,
 		"NOTE_KIND_NO_BUFFER_HELPS": 4,
 		"NOTE_KIND_UNKNOWN_PERIODS": 5,
+		"NOTE_KIND_COARSE_READINGS": 6,
+		"NOTE_KIND_DAMAGED":         7,
 	}
 )
 
@@ -1136,14 +1146,16 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vVERDICT_MET\x10\x01\x12\x14\n" +
 	"\x10VERDICT_VIOLATED\x10\x02\x12\x15\n" +
-	"\x11VERDICT_UNDECIDED\x10\x03*\xb8\x01\n" +
+	"\x11VERDICT_UNDECIDED\x10\x03*\xee\x01\n" +
 	"\bNoteKind\x12\x19\n" +
 	"\x15NOTE_KIND_UNSPECIFIED\x10\x00\x12\x1b\n" +
 	"\x17NOTE_KIND_ORDER_MATTERS\x10\x01\x12\x1a\n" +
 	"\x16NOTE_KIND_COARSE_SLOTS\x10\x02\x12\x1a\n" +
 	"\x16NOTE_KIND_CARRIED_LOAD\x10\x03\x12\x1d\n" +
 	"\x19NOTE_KIND_NO_BUFFER_HELPS\x10\x04\x12\x1d\n" +
-	"\x19NOTE_KIND_UNKNOWN_PERIODS\x10\x05B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x19NOTE_KIND_UNKNOWN_PERIODS\x10\x05\x12\x1d\n" +
+	"\x19NOTE_KIND_COARSE_READINGS\x10\x06\x12\x15\n" +
+	"\x11NOTE_KIND_DAMAGED\x10\aB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_report_proto_rawDescOnce sync.Once

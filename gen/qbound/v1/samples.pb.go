@@ -21,33 +21,104 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Volumes is the traffic of consecutive slots.
-type Volumes struct {
+// TimeUnit is the unit of a time given as a number.
+type TimeUnit int32
+
+const (
+	// Told by the number's size.
+	TimeUnit_TIME_UNIT_UNSPECIFIED TimeUnit = 0
+	// Seconds.
+	TimeUnit_TIME_UNIT_SECONDS TimeUnit = 1
+	// Milliseconds.
+	TimeUnit_TIME_UNIT_MILLISECONDS TimeUnit = 2
+	// Microseconds.
+	TimeUnit_TIME_UNIT_MICROSECONDS TimeUnit = 3
+	// Nanoseconds.
+	TimeUnit_TIME_UNIT_NANOSECONDS TimeUnit = 4
+)
+
+// Enum value maps for TimeUnit.
+var (
+	TimeUnit_name = map[int32]string{
+		0: "TIME_UNIT_UNSPECIFIED",
+		1: "TIME_UNIT_SECONDS",
+		2: "TIME_UNIT_MILLISECONDS",
+		3: "TIME_UNIT_MICROSECONDS",
+		4: "TIME_UNIT_NANOSECONDS",
+	}
+	TimeUnit_value = map[string]int32{
+		"TIME_UNIT_UNSPECIFIED":  0,
+		"TIME_UNIT_SECONDS":      1,
+		"TIME_UNIT_MILLISECONDS": 2,
+		"TIME_UNIT_MICROSECONDS": 3,
+		"TIME_UNIT_NANOSECONDS":  4,
+	}
+)
+
+func (x TimeUnit) Enum() *TimeUnit {
+	p := new(TimeUnit)
+	*p = x
+	return p
+}
+
+func (x TimeUnit) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (TimeUnit) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_samples_proto_enumTypes[0].Descriptor()
+}
+
+func (TimeUnit) Type() protoreflect.EnumType {
+	return &file_qbound_v1_samples_proto_enumTypes[0]
+}
+
+func (x TimeUnit) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use TimeUnit.Descriptor instead.
+func (TimeUnit) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_samples_proto_rawDescGZIP(), []int{0}
+}
+
+// Samples is a batch of measurements: the volumes of consecutive slots, or
+// readings of counters. One link, or one call, takes only one of the two.
+type Samples struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The index of the first of them, from 0. Slots skipped since the last batch
-	// are unknown, not zero. In Analyze, zero means "the next slot".
+	// The index of the first slot in bits, from 0. Slots skipped since the last
+	// batch are unknown, not zero. In AnalysisService, zero means "the next slot".
 	FirstSlot uint64 `protobuf:"varint,1,opt,name=first_slot,json=firstSlot,proto3" json:"first_slot,omitempty"`
 	// The bits that arrived in each slot: finite and not negative. Empty only
 	// marks the slots before first_slot as unknown.
-	Bits          []float64 `protobuf:"fixed64,2,rep,packed,name=bits,proto3" json:"bits,omitempty"`
+	Bits []float64 `protobuf:"fixed64,2,rep,packed,name=bits,proto3" json:"bits,omitempty"`
+	// Readings, roughly in order of time. The server turns them into slots.
+	Readings []*Reading `protobuf:"bytes,3,rep,name=readings,proto3" json:"readings,omitempty"`
+	// The unit of the readings' times. Zero takes each as a time since 1970, and
+	// tells the unit by its size.
+	TimeUnit TimeUnit `protobuf:"varint,4,opt,name=time_unit,json=timeUnit,proto3,enum=qbound.v1.TimeUnit" json:"time_unit,omitempty"`
+	// The server holds back the last few readings, in case an earlier one is
+	// still on its way. True says that none is. The end of an Analyze or Size
+	// stream says so too.
+	Flush         bool `protobuf:"varint,5,opt,name=flush,proto3" json:"flush,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *Volumes) Reset() {
-	*x = Volumes{}
+func (x *Samples) Reset() {
+	*x = Samples{}
 	mi := &file_qbound_v1_samples_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *Volumes) String() string {
+func (x *Samples) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*Volumes) ProtoMessage() {}
+func (*Samples) ProtoMessage() {}
 
-func (x *Volumes) ProtoReflect() protoreflect.Message {
+func (x *Samples) ProtoReflect() protoreflect.Message {
 	mi := &file_qbound_v1_samples_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -59,34 +130,252 @@ func (x *Volumes) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use Volumes.ProtoReflect.Descriptor instead.
-func (*Volumes) Descriptor() ([]byte, []int) {
+// Deprecated: Use Samples.ProtoReflect.Descriptor instead.
+func (*Samples) Descriptor() ([]byte, []int) {
 	return file_qbound_v1_samples_proto_rawDescGZIP(), []int{0}
 }
 
-func (x *Volumes) GetFirstSlot() uint64 {
+func (x *Samples) GetFirstSlot() uint64 {
 	if x != nil {
 		return x.FirstSlot
 	}
 	return 0
 }
 
-func (x *Volumes) GetBits() []float64 {
+func (x *Samples) GetBits() []float64 {
 	if x != nil {
 		return x.Bits
 	}
 	return nil
 }
 
+func (x *Samples) GetReadings() []*Reading {
+	if x != nil {
+		return x.Readings
+	}
+	return nil
+}
+
+func (x *Samples) GetTimeUnit() TimeUnit {
+	if x != nil {
+		return x.TimeUnit
+	}
+	return TimeUnit_TIME_UNIT_UNSPECIFIED
+}
+
+func (x *Samples) GetFlush() bool {
+	if x != nil {
+		return x.Flush
+	}
+	return false
+}
+
+// Reading is one look at a counter that only goes up.
+type Reading struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When the source took it, in Samples.time_unit.
+	Time int64 `protobuf:"varint,1,opt,name=time,proto3" json:"time,omitempty"`
+	// The octets counted so far.
+	Octets uint64 `protobuf:"varint,2,opt,name=octets,proto3" json:"octets,omitempty"`
+	// Which of Settings.counters it is, from 0.
+	Counter uint32 `protobuf:"varint,3,opt,name=counter,proto3" json:"counter,omitempty"`
+	// True if the source knows that the counter began again since the last
+	// reading, as after a reboot. That interval is then unknown.
+	Discontinuity bool `protobuf:"varint,4,opt,name=discontinuity,proto3" json:"discontinuity,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Reading) Reset() {
+	*x = Reading{}
+	mi := &file_qbound_v1_samples_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reading) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reading) ProtoMessage() {}
+
+func (x *Reading) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_samples_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reading.ProtoReflect.Descriptor instead.
+func (*Reading) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_samples_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Reading) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Reading) GetOctets() uint64 {
+	if x != nil {
+		return x.Octets
+	}
+	return 0
+}
+
+func (x *Reading) GetCounter() uint32 {
+	if x != nil {
+		return x.Counter
+	}
+	return 0
+}
+
+func (x *Reading) GetDiscontinuity() bool {
+	if x != nil {
+		return x.Discontinuity
+	}
+	return false
+}
+
+// SampleCounts counts what was amiss with some measurements.
+type SampleCounts struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Stretches of unknown slots.
+	Gaps uint64 `protobuf:"varint,1,opt,name=gaps,proto3" json:"gaps,omitempty"`
+	// Times that a counter began again, leaving an interval unknown.
+	Resets uint64 `protobuf:"varint,2,opt,name=resets,proto3" json:"resets,omitempty"`
+	// Times that a counter passed its largest value and was followed round.
+	Wraps uint64 `protobuf:"varint,3,opt,name=wraps,proto3" json:"wraps,omitempty"`
+	// Readings or batches that came after their time had been settled.
+	Late uint64 `protobuf:"varint,4,opt,name=late,proto3" json:"late,omitempty"`
+	// Readings or batches that gave another value for a time already known.
+	Conflicts uint64 `protobuf:"varint,5,opt,name=conflicts,proto3" json:"conflicts,omitempty"`
+	// Readings or batches that were left out for any other reason, such as a
+	// stray zero or a time far in the future.
+	Refused uint64 `protobuf:"varint,6,opt,name=refused,proto3" json:"refused,omitempty"`
+	// Batches refused because another writer had taken the link over.
+	WriterClashes uint64 `protobuf:"varint,7,opt,name=writer_clashes,json=writerClashes,proto3" json:"writer_clashes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SampleCounts) Reset() {
+	*x = SampleCounts{}
+	mi := &file_qbound_v1_samples_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SampleCounts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SampleCounts) ProtoMessage() {}
+
+func (x *SampleCounts) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_samples_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SampleCounts.ProtoReflect.Descriptor instead.
+func (*SampleCounts) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_samples_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *SampleCounts) GetGaps() uint64 {
+	if x != nil {
+		return x.Gaps
+	}
+	return 0
+}
+
+func (x *SampleCounts) GetResets() uint64 {
+	if x != nil {
+		return x.Resets
+	}
+	return 0
+}
+
+func (x *SampleCounts) GetWraps() uint64 {
+	if x != nil {
+		return x.Wraps
+	}
+	return 0
+}
+
+func (x *SampleCounts) GetLate() uint64 {
+	if x != nil {
+		return x.Late
+	}
+	return 0
+}
+
+func (x *SampleCounts) GetConflicts() uint64 {
+	if x != nil {
+		return x.Conflicts
+	}
+	return 0
+}
+
+func (x *SampleCounts) GetRefused() uint64 {
+	if x != nil {
+		return x.Refused
+	}
+	return 0
+}
+
+func (x *SampleCounts) GetWriterClashes() uint64 {
+	if x != nil {
+		return x.WriterClashes
+	}
+	return 0
+}
+
 var File_qbound_v1_samples_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_samples_proto_rawDesc = "" +
 	"\n" +
-	"\x17qbound/v1/samples.proto\x12\tqbound.v1\"<\n" +
-	"\aVolumes\x12\x1d\n" +
+	"\x17qbound/v1/samples.proto\x12\tqbound.v1\"\xb4\x01\n" +
+	"\aSamples\x12\x1d\n" +
 	"\n" +
 	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x12\x12\n" +
-	"\x04bits\x18\x02 \x03(\x01R\x04bitsB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x04bits\x18\x02 \x03(\x01R\x04bits\x12.\n" +
+	"\breadings\x18\x03 \x03(\v2\x12.qbound.v1.ReadingR\breadings\x120\n" +
+	"\ttime_unit\x18\x04 \x01(\x0e2\x13.qbound.v1.TimeUnitR\btimeUnit\x12\x14\n" +
+	"\x05flush\x18\x05 \x01(\bR\x05flush\"u\n" +
+	"\aReading\x12\x12\n" +
+	"\x04time\x18\x01 \x01(\x03R\x04time\x12\x16\n" +
+	"\x06octets\x18\x02 \x01(\x04R\x06octets\x12\x18\n" +
+	"\acounter\x18\x03 \x01(\rR\acounter\x12$\n" +
+	"\rdiscontinuity\x18\x04 \x01(\bR\rdiscontinuity\"\xc3\x01\n" +
+	"\fSampleCounts\x12\x12\n" +
+	"\x04gaps\x18\x01 \x01(\x04R\x04gaps\x12\x16\n" +
+	"\x06resets\x18\x02 \x01(\x04R\x06resets\x12\x14\n" +
+	"\x05wraps\x18\x03 \x01(\x04R\x05wraps\x12\x12\n" +
+	"\x04late\x18\x04 \x01(\x04R\x04late\x12\x1c\n" +
+	"\tconflicts\x18\x05 \x01(\x04R\tconflicts\x12\x18\n" +
+	"\arefused\x18\x06 \x01(\x04R\arefused\x12%\n" +
+	"\x0ewriter_clashes\x18\a \x01(\x04R\rwriterClashes*\x8f\x01\n" +
+	"\bTimeUnit\x12\x19\n" +
+	"\x15TIME_UNIT_UNSPECIFIED\x10\x00\x12\x15\n" +
+	"\x11TIME_UNIT_SECONDS\x10\x01\x12\x1a\n" +
+	"\x16TIME_UNIT_MILLISECONDS\x10\x02\x12\x1a\n" +
+	"\x16TIME_UNIT_MICROSECONDS\x10\x03\x12\x19\n" +
+	"\x15TIME_UNIT_NANOSECONDS\x10\x04B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_samples_proto_rawDescOnce sync.Once
@@ -100,16 +389,22 @@ func file_qbound_v1_samples_proto_rawDescGZIP() []byte {
 	return file_qbound_v1_samples_proto_rawDescData
 }
 
-var file_qbound_v1_samples_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_qbound_v1_samples_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_qbound_v1_samples_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_qbound_v1_samples_proto_goTypes = []any{
-	(*Volumes)(nil), // 0: qbound.v1.Volumes
+	(TimeUnit)(0),        // 0: qbound.v1.TimeUnit
+	(*Samples)(nil),      // 1: qbound.v1.Samples
+	(*Reading)(nil),      // 2: qbound.v1.Reading
+	(*SampleCounts)(nil), // 3: qbound.v1.SampleCounts
 }
 var file_qbound_v1_samples_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	2, // 0: qbound.v1.Samples.readings:type_name -> qbound.v1.Reading
+	0, // 1: qbound.v1.Samples.time_unit:type_name -> qbound.v1.TimeUnit
+	2, // [2:2] is the sub-list for method output_type
+	2, // [2:2] is the sub-list for method input_type
+	2, // [2:2] is the sub-list for extension type_name
+	2, // [2:2] is the sub-list for extension extendee
+	0, // [0:2] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_samples_proto_init() }
@@ -122,13 +417,14 @@ func file_qbound_v1_samples_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_samples_proto_rawDesc), len(file_qbound_v1_samples_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   1,
+			NumEnums:      1,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_qbound_v1_samples_proto_goTypes,
 		DependencyIndexes: file_qbound_v1_samples_proto_depIdxs,
+		EnumInfos:         file_qbound_v1_samples_proto_enumTypes,
 		MessageInfos:      file_qbound_v1_samples_proto_msgTypes,
 	}.Build()
 	File_qbound_v1_samples_proto = out.File

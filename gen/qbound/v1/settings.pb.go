@@ -151,7 +151,13 @@ type Settings struct {
 	// means a sixteenth of each period.
 	RunLength *durationpb.Duration `protobuf:"bytes,8,opt,name=run_length,json=runLength,proto3" json:"run_length,omitempty"`
 	// What each period should meet. Unset means no verdicts.
-	Objective     *Objective `protobuf:"bytes,9,opt,name=objective,proto3" json:"objective,omitempty"`
+	Objective *Objective `protobuf:"bytes,9,opt,name=objective,proto3" json:"objective,omitempty"`
+	// The number of counters whose sum is the link's traffic, up to 64, when the
+	// samples are readings. Zero means one.
+	Counters uint32 `protobuf:"varint,10,opt,name=counters,proto3" json:"counters,omitempty"`
+	// True if the samples are known to be what the link sent, not what it was
+	// offered. Each report then has a note that says so.
+	CarriedLoad   bool `protobuf:"varint,11,opt,name=carried_load,json=carriedLoad,proto3" json:"carried_load,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -247,6 +253,20 @@ func (x *Settings) GetObjective() *Objective {
 		return x.Objective
 	}
 	return nil
+}
+
+func (x *Settings) GetCounters() uint32 {
+	if x != nil {
+		return x.Counters
+	}
+	return 0
+}
+
+func (x *Settings) GetCarriedLoad() bool {
+	if x != nil {
+		return x.CarriedLoad
+	}
+	return false
 }
 
 // Objective is a limit on loss, on delay, or on both.
@@ -482,7 +502,7 @@ var File_qbound_v1_settings_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\n" +
-	"\x18qbound/v1/settings.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\"\xbb\x03\n" +
+	"\x18qbound/v1/settings.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\"\xfa\x03\n" +
 	"\bSettings\x12-\n" +
 	"\x04slot\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04slot\x127\n" +
 	"\x18capacity_bits_per_second\x18\x02 \x01(\x01R\x15capacityBitsPerSecond\x12\x1f\n" +
@@ -494,7 +514,10 @@ const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\x06detail\x18\a \x01(\v2\x11.qbound.v1.DetailR\x06detail\x128\n" +
 	"\n" +
 	"run_length\x18\b \x01(\v2\x19.google.protobuf.DurationR\trunLength\x122\n" +
-	"\tobjective\x18\t \x01(\v2\x14.qbound.v1.ObjectiveR\tobjective\"\x90\x01\n" +
+	"\tobjective\x18\t \x01(\v2\x14.qbound.v1.ObjectiveR\tobjective\x12\x1a\n" +
+	"\bcounters\x18\n" +
+	" \x01(\rR\bcounters\x12!\n" +
+	"\fcarried_load\x18\v \x01(\bR\vcarriedLoad\"\x90\x01\n" +
 	"\tObjective\x12$\n" +
 	"\x0emax_loss_ratio\x18\x01 \x01(\x01R\fmaxLossRatio\x126\n" +
 	"\tmax_delay\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bmaxDelay\x12%\n" +

@@ -84,7 +84,7 @@ type SizeRequest struct {
 	// the detail.
 	Settings *Settings `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
 	// The next samples, as in Analyze. May be unset.
-	Volumes *Volumes `protobuf:"bytes,2,opt,name=volumes,proto3" json:"volumes,omitempty"`
+	Samples *Samples `protobuf:"bytes,2,opt,name=samples,proto3" json:"samples,omitempty"`
 	// What to find. Required.
 	Find Resource `protobuf:"varint,3,opt,name=find,proto3,enum=qbound.v1.Resource" json:"find,omitempty"`
 	// When finding the capacity, a buffer that holds this long at each capacity
@@ -134,9 +134,9 @@ func (x *SizeRequest) GetSettings() *Settings {
 	return nil
 }
 
-func (x *SizeRequest) GetVolumes() *Volumes {
+func (x *SizeRequest) GetSamples() *Samples {
 	if x != nil {
-		return x.Volumes
+		return x.Samples
 	}
 	return nil
 }
@@ -410,7 +410,7 @@ const file_qbound_v1_size_proto_rawDesc = "" +
 	"\x14qbound/v1/size.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\"\xf4\x01\n" +
 	"\vSizeRequest\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.qbound.v1.SettingsR\bsettings\x12,\n" +
-	"\avolumes\x18\x02 \x01(\v2\x12.qbound.v1.VolumesR\avolumes\x12'\n" +
+	"\asamples\x18\x02 \x01(\v2\x12.qbound.v1.SamplesR\asamples\x12'\n" +
 	"\x04find\x18\x03 \x01(\x0e2\x13.qbound.v1.ResourceR\x04find\x12:\n" +
 	"\vbuffer_time\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\n" +
 	"bufferTime\x12!\n" +
@@ -466,7 +466,7 @@ var file_qbound_v1_size_proto_goTypes = []any{
 	(*SizeResponse)(nil),           // 2: qbound.v1.SizeResponse
 	(*CurvePoint)(nil),             // 3: qbound.v1.CurvePoint
 	(*Settings)(nil),               // 4: qbound.v1.Settings
-	(*Volumes)(nil),                // 5: qbound.v1.Volumes
+	(*Samples)(nil),                // 5: qbound.v1.Samples
 	(*durationpb.Duration)(nil),    // 6: google.protobuf.Duration
 	(*wrapperspb.DoubleValue)(nil), // 7: google.protobuf.DoubleValue
 	(*Note)(nil),                   // 8: qbound.v1.Note
@@ -474,7 +474,7 @@ var file_qbound_v1_size_proto_goTypes = []any{
 }
 var file_qbound_v1_size_proto_depIdxs = []int32{
 	4,  // 0: qbound.v1.SizeRequest.settings:type_name -> qbound.v1.Settings
-	5,  // 1: qbound.v1.SizeRequest.volumes:type_name -> qbound.v1.Volumes
+	5,  // 1: qbound.v1.SizeRequest.samples:type_name -> qbound.v1.Samples
 	0,  // 2: qbound.v1.SizeRequest.find:type_name -> qbound.v1.Resource
 	6,  // 3: qbound.v1.SizeRequest.buffer_time:type_name -> google.protobuf.Duration
 	0,  // 4: qbound.v1.SizeResponse.resource:type_name -> qbound.v1.Resource

@@ -33,8 +33,8 @@ func InSettings(err error) error {
 		"max_delay":  "settings.objective.max_delay",
 		"quantile":   "settings.objective.delay_quantile",
 		"headroom":   "settings.detail.headroom",
-		"first_slot": "volumes.first_slot",
-		"bits":       "volumes.bits",
+		"first_slot": "samples.first_slot",
+		"bits":       "samples.bits",
 	})
 }
 
