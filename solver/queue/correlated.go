@@ -74,7 +74,7 @@ func (p *CorrelatedPeriod) Run(ctx context.Context, start Distribution) (*Result
 			return nil, err
 		}
 		if !p.refine(r, res.End, res.Average) {
-			res.Grid.Limited = r.limited
+			res.Grid.Limited, res.Next = r.limited, p.carry(r, res.Next, res.Coupled)
 			return res, nil
 		}
 	}

@@ -22,8 +22,8 @@ type Result struct {
 	// RunSlots is the number of slots that one step draws together.
 	RunSlots int
 	Grid     Grid
-	// Next is the start of the next period. It bounds the same queue as gcur,
-	// perhaps on a coarser grid.
+	// Next is the start of the next period. It bounds the same queue as gcur.
+	// Unless Options.Unit is set, it has at most 16,385 values.
 	Next Distribution
 
 	work int // the larger of the chains'
@@ -83,7 +83,13 @@ func validateSlots(slots int) error {
 }
 
 // Next returns Result.Next, if that is the same from every start.
-func (p *Period) Next() (Distribution, bool) { return p.layout.steady() }
+func (p *Period) Next() (Distribution, bool) {
+	end, ok := p.layout.steady()
+	if !ok {
+		return Distribution{}, false
+	}
+	return p.carry(p.refiner, end, true), true
+}
 
 // Run solves the period from a start, which is cut at the buffer. Calls must not
 // overlap.
@@ -108,6 +114,8 @@ func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
 			res.Grid.Limited = r.limited
 			if next, ok := p.Next(); ok {
 				res.Next = next
+			} else {
+				res.Next = p.carry(&r, res.Next, res.Coupled)
 			}
 			return res, nil
 		}

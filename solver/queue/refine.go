@@ -79,6 +79,19 @@ func (p *problem) affordable(steps float64) int {
 	return max(1, int(float64(cmp.Or(p.options.MaxCells, defaultMaxCells))*stepsPerCell/max(steps, stepsPerCell)))
 }
 
+// carry returns a period's end as the next one's start. On a grid that is
+// inexact anyway it is thinned, to be cheap to store: the more so if it has
+// coupled, since a queue that forgets its start is little swayed by it.
+func (p *problem) carry(r *refiner, end Distribution, coupled bool) Distribution {
+	switch {
+	case p.options.Unit > 0:
+		return end
+	case coupled && !r.final:
+		return Thin(512, end)[0]
+	}
+	return Thin(4*cheapCells+1, end)[0]
+}
+
 func powerOfTwo(atLeast float64) int { return 1 << int(math.Ceil(math.Log2(atLeast))) }
 
 // refine judges the figures from r's grid, of which the last are held to the

@@ -1,6 +1,7 @@
 package traffic
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 
@@ -20,6 +21,7 @@ type Analyzer struct {
 	cutter   cutter
 	pipeline *pipeline
 	emit     func(*Report) error
+	gate     func(context.Context) (release func(), err error)
 	pending  []*task.Task[struct{}] // each ends once its report is emitted; oldest first
 }
 
@@ -29,8 +31,15 @@ func NewAnalyzer(s Settings, emit func(*Report) error) (*Analyzer, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	return &Analyzer{cutter: cutter{slots: int(s.Period / s.Slot)}, pipeline: newPipeline(s), emit: emit}, nil
+	return &Analyzer{
+		cutter: cutter{slots: int(s.Period / s.Slot)}, pipeline: newPipeline(s, State{}), emit: emit,
+		gate: func(context.Context) (func(), error) { return func() {}, nil },
+	}, nil
 }
+
+// Gate has each later period wait for enter before it is solved, and call
+// release before it is emitted. That lets many Analyzers share a limit.
+func (a *Analyzer) Gate(enter func(context.Context) (release func(), err error)) { a.gate = enter }
 
 // OnProgress has f told how far the stepping of each later period has come. It
 // is called from the solver's goroutines.
@@ -48,8 +57,8 @@ func (a *Analyzer) Add(ctx context.Context, first uint64, bits []float64) error 
 
 // Finish reports the open period, if it has any slot, and then waits.
 func (a *Analyzer) Finish(ctx context.Context) error {
-	_ = a.cutter.finish(func(p Period) error { return a.start(ctx, p) }) // Wait fails with the same error
-	return a.Wait()
+	err := a.cutter.finish(func(p Period) error { return a.start(ctx, p) })
+	return cmp.Or(a.Wait(), err)
 }
 
 // Wait returns once every closed period has been reported, or has failed.
@@ -61,7 +70,6 @@ func (a *Analyzer) Wait() error {
 	return err
 }
 
-// start fails only with the error of an earlier period.
 func (a *Analyzer) start(ctx context.Context, p Period) error {
 	previous := task.Done(struct{}{})
 	if len(a.pending) > 0 {
@@ -73,9 +81,14 @@ func (a *Analyzer) start(ctx context.Context, p Period) error {
 		}
 		a.pending = append(a.pending[:0], a.pending[1:]...)
 	}
+	release, err := a.gate(ctx)
+	if err != nil {
+		return err
+	}
 	report := a.pipeline.launch(ctx, p)
 	a.pending = append(a.pending, task.Go(func() (done struct{}, _ error) {
 		r, err := report.Wait()
+		release()
 		if _, err := previous.Wait(); err != nil {
 			return done, err
 		}

@@ -21,10 +21,42 @@ type pipeline struct {
 	skipOrder bool
 }
 
-func newPipeline(s Settings) *pipeline {
+func newPipeline(s Settings, from State) *pipeline {
 	s.Solver.Objective = s.objective()
-	empty := task.Done(queue.Empty())
-	return &pipeline{Settings: s, queue: s.Queue(), starts: [2]*task.Task[queue.Distribution]{empty, empty}}
+	l := &pipeline{Settings: s, queue: s.Queue(), level: from.Observed}
+	for m, start := range from.Models {
+		if len(start.Values) == 0 {
+			start = queue.Empty()
+		}
+		l.starts[m] = task.Done(start)
+	}
+	return l
+}
+
+// A State is what one period leaves for the next. The zero value is an empty
+// queue.
+type State struct {
+	// Observed is the replay's queue, and Models each model's.
+	Observed float64
+	Models   [2]queue.Distribution
+}
+
+// Solve reports on one period, as an Analyzer would, and returns the state that
+// it leaves. The settings may differ from the last period's. A model that is not
+// solved is left unknown.
+func Solve(ctx context.Context, s Settings, from State, p Period) (*Report, State, error) {
+	if err := s.Validate(); err != nil {
+		return nil, from, err
+	}
+	r, err := newPipeline(s, from).launch(ctx, p).Wait()
+	if err != nil {
+		return nil, from, err
+	}
+	next := State{Observed: r.Observed.EndQueue}
+	for m, result := range r.Models {
+		next.Models[m] = cmp.Or(result, s.Queue().Unknown()).Next
+	}
+	return r, next, nil
 }
 
 // launch starts on the next period.

@@ -80,7 +80,7 @@ func (t *Trace) every(ctx context.Context, s Settings, holds func(*Report) bool)
 	}
 	a.pipeline.skipOrder = s.Solver.VerdictOnly && len(s.models()) == 1
 	for _, p := range t.periods {
-		if a.start(ctx, p) != nil {
+		if a.start(ctx, p) != nil { // Wait fails with the same error
 			break
 		}
 	}
