@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/wire"
 	"github.com/qbound/qbound/solver/queue"
@@ -19,6 +21,8 @@ const progressInterval = 200 * time.Millisecond
 
 type analysisService struct {
 	qboundv1.UnimplementedAnalysisServiceServer
+	// solves has a unit for each solve that may run at once. Nil means no limit.
+	solves *semaphore.Weighted
 }
 
 // A tracePart is a message of a stream that has settings first, and then samples.
@@ -71,7 +75,7 @@ func (analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) er
 		if req.GetEnvelope() {
 			envelope.Add(r)
 		}
-		report, err := settings.Report(ctx, r)
+		report, err := settings.Report(ctx, r, wire.Resolution{})
 		if err != nil {
 			return err
 		}
@@ -90,7 +94,7 @@ func (analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) er
 	if err := analyzer.Finish(ctx); err != nil || !req.GetEnvelope() {
 		return wire.InSettings(err)
 	}
-	bound, err := settings.Envelope(ctx, &envelope)
+	bound, err := settings.Envelope(ctx, &envelope, wire.Resolution{})
 	if err != nil {
 		return err
 	}
@@ -117,7 +121,7 @@ func (analysisService) Size(stream qboundv1.AnalysisService_SizeServer) error {
 	if err != nil {
 		return wire.InSettings(err)
 	}
-	return stream.SendAndClose(settings.Sizing(question, sizing))
+	return stream.SendAndClose(settings.Sizing(question, sizing, wire.Resolution{}))
 }
 
 // An analyzeSender lets the solver's goroutines share a stream.

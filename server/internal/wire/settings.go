@@ -16,6 +16,7 @@ const (
 	defaultPoints = 256
 	maxPoints     = 1 << 18
 	maxQuantiles  = 32
+	maxCounters   = 64
 )
 
 var models = [...]qboundv1.Model{
@@ -26,6 +27,9 @@ var models = [...]qboundv1.Model{
 // Settings is a link's settings, checked.
 type Settings struct {
 	traffic.Settings
+	// Counters is how many counters readings may come from: at least one.
+	Counters int
+
 	detail  Detail
 	message *qboundv1.Settings
 }
@@ -39,6 +43,10 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	s.Capacity, s.Buffer = m.GetCapacityBitsPerSecond(), m.GetBufferBits()
 	s.Objective.MaxLoss, s.Objective.Quantile = m.GetObjective().GetMaxLossRatio(), m.GetObjective().GetDelayQuantile()
 	s.Headroom = m.GetDetail().GetHeadroom()
+	if m.GetCounters() > maxCounters {
+		return nil, Invalid("settings.counters", "there are %d, and the limit is %d", m.GetCounters(), maxCounters)
+	}
+	s.Counters = max(1, int(m.GetCounters()))
 	var err error
 	for _, d := range []struct {
 		field string

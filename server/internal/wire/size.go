@@ -25,8 +25,8 @@ func (s *Settings) ReadQuestion(m *qboundv1.SizeRequest) (traffic.Question, erro
 	return q, InSettings(q.Validate(s.Settings))
 }
 
-// Sizing returns the message for the answer to q.
-func (s *Settings) Sizing(q traffic.Question, z *traffic.Sizing) *qboundv1.SizeResponse {
+// Sizing returns the message for the answer to q, about slots of that resolution.
+func (s *Settings) Sizing(q traffic.Question, z *traffic.Sizing, res Resolution) *qboundv1.SizeResponse {
 	found, seconds := !math.IsInf(z.Recommended, 1), s.Slot.Seconds()
 	m := &qboundv1.SizeResponse{
 		Resource:              resources[q.Find],
@@ -38,7 +38,7 @@ func (s *Settings) Sizing(q traffic.Question, z *traffic.Sizing) *qboundv1.SizeR
 		Slots:                 uint32(z.Slots),
 		Periods:               uint32(z.Periods),
 		IndependenceHolds:     found && z.OrderMatters == 0,
-		Notes:                 append(s.sizingNotes(q, z), unknownNotes(z.UnknownPeriods)...),
+		Notes:                 slices.Concat(res.notes(s.Slot), s.sizingNotes(q, z), unknownNotes(z.UnknownPeriods)),
 		Settings:              s.message,
 	}
 	if size := z.Models[traffic.Independent]; !math.IsNaN(size) {
@@ -78,5 +78,5 @@ func (s *Settings) sizingNotes(q traffic.Question, z *traffic.Sizing) (notes []*
 	if q.Find == traffic.Capacity {
 		peak = 0 // the samples cannot have been cut at a capacity that was chosen afterwards
 	}
-	return append(notes, sampleNotes(z.Settings, peak)...)
+	return append(notes, s.sampleNotes(z.Settings, peak)...)
 }
