@@ -20,12 +20,6 @@ import (
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
-// Config sets up a Server. The zero value works.
-type Config struct {
-	// Logger gets a line for each call. Nil discards them.
-	Logger *slog.Logger
-}
-
 // A Server serves qbound's API, with health checks and reflection.
 type Server struct {
 	grpc   *grpc.Server
