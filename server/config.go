@@ -28,9 +28,7 @@ type Config struct {
 }
 
 // Tokens is a set of bearer tokens, each with the read or the write role.
-type Tokens struct {
-	set access.Tokens
-}
+type Tokens access.Tokens
 
 // ReadTokens reads a file whose lines are "read TOKEN" or "write TOKEN". A #
 // starts a comment. No error shows a token.
@@ -44,7 +42,7 @@ func ReadTokens(path string) (*Tokens, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Tokens{set}, nil
+	return (*Tokens)(&set), nil
 }
 
 // Limits holds for the whole server. A call that would pass one gets
@@ -54,7 +52,7 @@ type Limits struct {
 	Links int
 	// MessageBytes is the size of the largest message taken.
 	MessageBytes int
-	// Streams is the most calls open at once, of any kind.
+	// Streams is the most streaming calls open at once.
 	Streams int
 	// Analyses is the most calls to AnalysisService open at once.
 	Analyses int

@@ -1,14 +1,23 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"net"
+	"net/netip"
+	"os"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/server"
@@ -17,60 +26,202 @@ import (
 const defaultAddress = "127.0.0.1:7433"
 
 func newServeCommand() *cobra.Command {
-	addr, grace := defaultAddress, 5*time.Second
+	var f serveFlags
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the gRPC server",
 		Long: `Run the gRPC server, with health checks and reflection, and log to standard error.
 
-It has no encryption, and answers whoever can reach it. SIGINT or SIGTERM stops it.`,
-		Example: `  # On ` + defaultAddress + `
-  qbound serve
+With --data it keeps live links; without, it serves only analyses. To listen beyond loopback it
+needs TLS, and either tokens or client certificates. SIGINT or SIGTERM stops it.`,
+		Example: `  # On ` + defaultAddress + `, with links kept in ./data
+  qbound serve --data data
 
   # On any free port; the log gives the address
-  qbound serve --listen 127.0.0.1:0`,
+  qbound serve --listen 127.0.0.1:0
+
+  # For other hosts
+  qbound serve --data data --listen :7433 --tls-cert cert.pem --tls-key key.pem --token-file tokens`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return serve(cmd.Context(), slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)), addr, grace)
+			return f.serve(cmd.Context(), slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)))
 		},
 	}
-	flags := cmd.Flags()
-	flags.SortFlags = false
-	define(flags, &addr, "listen", parseAddress, "listen on `ADDR` (default "+addr+")")
-	define(flags, &grace, "grace", quantity.Duration, "on stopping, give running calls this `TIME` to end (default "+grace.String()+")")
+	f.register(cmd.Flags())
 	return cmd
 }
 
-// serve runs a server until ctx ends, and then for at most grace.
-func serve(ctx context.Context, log *slog.Logger, addr string, grace time.Duration) error {
-	srv, err := server.New(server.Config{Logger: log})
+type serveFlags struct {
+	listen              string
+	grace               time.Duration
+	cert, key, clientCA string
+	tokenFile           string
+	insecure            bool
+	store               server.Store
+	limits              server.Limits
+}
+
+func (f *serveFlags) register(flags *pflag.FlagSet) {
+	f.listen, f.grace = defaultAddress, 5*time.Second
+	f.store = server.Store{MaxAge: 7 * 24 * time.Hour, MaxBytes: 10 << 30}
+	flags.SortFlags = false
+	define(flags, &f.listen, "listen", parseAddress, "listen on `ADDR` (default "+f.listen+")")
+	define(flags, &f.grace, "grace", quantity.Duration, "on stopping, give running calls this `TIME` to end (default "+f.grace.String()+")")
+
+	define(flags, &f.store.Dir, "data", parseServePath, "keep links in the folder `DIR` (default: serve only analyses)")
+	define(flags, &f.store.MaxAge, "retain-age", aboveZero(quantity.Duration, "write a time such as 30d"), "keep history for this `TIME` (default 7d)")
+	define(flags, &f.store.MaxBytes, "retain-size", parseBytes[int64](math.MaxInt64/2), "keep history up to this `SIZE` (default 10GiB)")
+
+	define(flags, &f.cert, "tls-cert", parseServePath, "serve TLS with the certificate chain in this PEM `FILE`")
+	define(flags, &f.key, "tls-key", parseServePath, "the PEM `FILE` of the certificate's private key")
+	define(flags, &f.clientCA, "tls-client-ca", parseServePath, "demand a client certificate from an authority in this PEM `FILE`")
+	define(flags, &f.tokenFile, "token-file", parseServePath, "demand a token from this `FILE` of \"read TOKEN\" and \"write TOKEN\" lines")
+	flags.BoolVar(&f.insecure, "insecure", false, "listen beyond loopback even without TLS or authentication")
+
+	d := server.DefaultLimits()
+	define(flags, &f.limits.Links, "max-links", parseLimit, fmt.Sprintf("keep at most `N` links (default %d)", d.Links))
+	define(flags, &f.limits.MessageBytes, "max-message", parseBytes[int](math.MaxInt32), fmt.Sprintf("take messages up to this `SIZE` (default %dMiB)", d.MessageBytes>>20))
+	define(flags, &f.limits.Streams, "max-streams", parseLimit, fmt.Sprintf("allow `N` open streams (default %d)", d.Streams))
+	define(flags, &f.limits.Analyses, "max-analyses", parseLimit, fmt.Sprintf("allow `N` open analyses (default %d)", d.Analyses))
+	define(flags, &f.limits.Rate, "max-rate", parseLimit, fmt.Sprintf("allow `N` new calls a second (default %d)", d.Rate))
+	define(flags, &f.limits.Solves, "max-solves", parseLimit, "let analyses run `N` solves at once (default: one a processor)")
+}
+
+// parseServePath refuses an empty path, which an unset shell variable leaves:
+// it would turn storage or security off in silence.
+func parseServePath(s string) (string, error) {
+	if s == "" {
+		return "", errors.New("the path is empty; give one, or leave the flag out")
+	}
+	return s, nil
+}
+
+func parseLimit(s string) (int, error) {
+	n, err := strconv.ParseInt(s, 10, 32)
+	if err != nil || n < 1 {
+		return 0, fmt.Errorf("%q is not a whole number from 1 to %d", s, math.MaxInt32)
+	}
+	return int(n), nil
+}
+
+// parseBytes returns a parser of sizes from 1 KiB to most bytes.
+func parseBytes[T int | int64](most T) func(string) (T, error) {
+	return func(s string) (T, error) {
+		bits, err := quantity.Size(s)
+		if err != nil {
+			return 0, err
+		}
+		if bits/8 < 1<<10 || bits/8 > float64(most) {
+			return 0, fmt.Errorf("%q is out of range; write a size from 1KiB to %d bytes", s, most)
+		}
+		return T(bits / 8), nil
+	}
+}
+
+// address returns the address to bind. It is exposed if others could reach it
+// without TLS or without proving who they are, which takes --insecure. No name
+// but localhost counts as loopback, since what a name resolves to can change.
+func (f *serveFlags) address() (addr string, exposed bool, err error) {
+	host, port, err := net.SplitHostPort(f.listen)
+	if err != nil {
+		return "", false, err
+	}
+	if strings.EqualFold(host, "localhost") {
+		return net.JoinHostPort("127.0.0.1", port), false, nil
+	}
+	if ip, err := netip.ParseAddr(host); err == nil && ip.IsLoopback() {
+		return f.listen, false, nil
+	}
+	var missing []string
+	if f.cert == "" {
+		missing = append(missing, "encryption (--tls-cert and --tls-key)")
+	}
+	if f.tokenFile == "" && f.clientCA == "" {
+		missing = append(missing, "authentication (--token-file or --tls-client-ca)")
+	}
+	if missing != nil && !f.insecure {
+		return "", false, usagef("--listen: %s may be reached from other hosts; add %s, or else --insecure", f.listen, strings.Join(missing, " and "))
+	}
+	return f.listen, missing != nil, nil
+}
+
+// readTLS returns the TLS configuration, or nil if the flags ask for none.
+func (f *serveFlags) readTLS() (*tls.Config, error) {
+	if cmp.Or(f.cert, f.key, f.clientCA) == "" {
+		return nil, nil
+	}
+	if f.cert == "" || f.key == "" {
+		return nil, usagef("TLS needs both --tls-cert and --tls-key")
+	}
+	pair, err := tls.LoadX509KeyPair(f.cert, f.key)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-cert %s and --tls-key %s are not a PEM certificate and its key: %w", f.cert, f.key, err)
+	}
+	config := &tls.Config{Certificates: []tls.Certificate{pair}}
+	if f.clientCA != "" {
+		authorities, err := os.ReadFile(f.clientCA)
+		if err != nil {
+			return nil, fmt.Errorf("--tls-client-ca: %w", err)
+		}
+		config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+		if !config.ClientCAs.AppendCertsFromPEM(authorities) {
+			return nil, fmt.Errorf("--tls-client-ca: %s has no certificate; give the authority's, in PEM", f.clientCA)
+		}
+	}
+	return config, nil
+}
+
+// serve runs a server until ctx ends, and then for at most the grace.
+func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
+	addr, exposed, err := f.address()
+	if err != nil {
+		return err
+	}
+	config := server.Config{Logger: log, Limits: f.limits, Store: f.store}
+	if config.TLS, err = f.readTLS(); err != nil {
+		return err
+	}
+	if f.tokenFile != "" {
+		if config.Tokens, err = server.ReadTokens(f.tokenFile); err != nil {
+			return fmt.Errorf("--token-file: %w", err)
+		}
+	}
+	srv, err := server.New(config)
 	if err != nil {
 		return err
 	}
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
-		return fmt.Errorf("%w; choose another address with --listen", err)
+		return errors.Join(fmt.Errorf("%w; choose another address with --listen", err), f.stop(ctx, srv, log))
 	}
-	log.Info("listening", "address", listener.Addr().String())
-	if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
-		log.Warn("listening beyond loopback, with no encryption or authentication")
+	log.Info("listening", "address", listener.Addr().String(),
+		"tls", config.TLS != nil, "client_certificates", f.clientCA != "", "tokens", config.Tokens != nil)
+	if exposed {
+		log.Warn("--insecure: other hosts can reach this server without TLS or without authentication")
+	}
+	if f.store.Dir == "" {
+		log.Info("serving only analyses; to keep live links, add --data DIR")
 	}
 
 	served := make(chan error, 1)
 	go func() { served <- srv.Serve(listener) }()
 	select {
 	case err := <-served:
-		return err
+		return errors.Join(err, f.stop(ctx, srv, log))
 	case <-ctx.Done():
+		log.Info("stopping", "grace", f.grace)
+		return errors.Join(f.stop(ctx, srv, log), <-served)
 	}
+}
 
-	log.Info("stopping", "grace", grace)
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), grace)
+// stop shuts srv down within the grace, whether or not ctx has ended.
+func (f *serveFlags) stop(ctx context.Context, srv *server.Server, log *slog.Logger) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), f.grace)
 	defer cancel()
-	if err := srv.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {
+	err := srv.Shutdown(ctx)
+	if err != nil && errors.Is(err, ctx.Err()) {
 		log.Warn("cancelled the calls that were still running")
-	} else if err != nil {
-		return err
+		return nil
 	}
-	return <-served
+	return err
 }

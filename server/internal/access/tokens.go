@@ -1,5 +1,6 @@
-// Package access decides who may make a call, and how often. It knows no
-// transport: gRPC and HTTP both pass it an Authorization header.
+// Package access decides whether a call may begin: by its token, and by the
+// server's limits. Tokens, Rate and Quota know no transport, and Gate puts
+// them in front of gRPC.
 package access
 
 import (
