@@ -26,7 +26,13 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // serve starts a server on loopback, and connects to it.
 func serve(t *testing.T) (*server.Server, *grpc.ClientConn) {
 	t.Helper()
-	s, err := server.New(server.Config{})
+	return serveWith(t, server.Config{})
+}
+
+// serveWith is serve with a Config. The connection has no TLS and no token.
+func serveWith(t *testing.T, c server.Config) (*server.Server, *grpc.ClientConn) {
+	t.Helper()
+	s, err := server.New(c)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -36,26 +42,63 @@ func serve(t *testing.T) (*server.Server, *grpc.ClientConn) {
 	}
 	served := make(chan error)
 	go func() { served <- s.Serve(l) }()
-	conn, err := grpc.NewClient(l.Addr().String(), grpc.WithTransportCredentials(insecure.NewCredentials()))
-	if err != nil {
-		t.Fatal(err)
-	}
 	t.Cleanup(func() {
-		if err := errors.Join(conn.Close(), s.Shutdown(context.Background()), <-served); err != nil {
+		if err := errors.Join(s.Shutdown(context.Background()), <-served); err != nil {
 			t.Error(err)
 		}
 	})
-	return s, conn
+	return s, connectTo(t, l.Addr().String())
+}
+
+// connectTo returns a connection that has no TLS, unless an option gives it.
+func connectTo(t *testing.T, target string, opts ...grpc.DialOption) *grpc.ClientConn {
+	t.Helper()
+	conn, err := grpc.NewClient(target, append([]grpc.DialOption{grpc.WithTransportCredentials(insecure.NewCredentials())}, opts...)...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+// endlessPeriod returns the messages of a period that would step for an hour.
+func endlessPeriod() []*qboundv1.AnalyzeRequest {
+	slow := settings(1 << 20)
+	slow.BufferBits, slow.Solver = 1e6, &qboundv1.SolverOptions{Unit: 1, Method: qboundv1.Method_METHOD_COUPLING}
+	return []*qboundv1.AnalyzeRequest{{Settings: slow, Progress: true, Samples: volumes(0, 2, 4)}, {Samples: volumes(1 << 20)}}
 }
 
 func TestHealth(t *testing.T) {
 	_, conn := serve(t)
-	for _, service := range []string{"", "qbound.v1.AnalysisService"} {
+	for service, want := range map[string]healthpb.HealthCheckResponse_ServingStatus{
+		"":                          healthpb.HealthCheckResponse_SERVING,
+		"qbound.v1.AnalysisService": healthpb.HealthCheckResponse_SERVING,
+		"qbound.v1.LinkService":     healthpb.HealthCheckResponse_NOT_SERVING, // it has no store
+	} {
 		resp, err := healthpb.NewHealthClient(conn).Check(t.Context(), &healthpb.HealthCheckRequest{Service: service})
-		if resp.GetStatus() != healthpb.HealthCheckResponse_SERVING {
-			t.Errorf("%q: got %v, %v", service, resp, err)
+		if resp.GetStatus() != want {
+			t.Errorf("%q: got %v, %v; want %v", service, resp, err, want)
 		}
 	}
+}
+
+func TestShutdownEndsWatchesAndFreesTheStore(t *testing.T) {
+	config := server.Config{Store: server.Store{Dir: t.TempDir()}}
+	s, conn := serveWith(t, config)
+	watch, err := qboundv1.NewLinkServiceClient(conn).Watch(t.Context(), &qboundv1.WatchRequest{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := watch.Recv(); err != nil {
+		t.Fatal(err)
+	}
+	if err := s.Shutdown(t.Context()); err != nil {
+		t.Error(err)
+	}
+	if _, err := watch.Recv(); status.Code(err) != codes.Unavailable {
+		t.Errorf("the watch ended with %v", err)
+	}
+	serveWith(t, config)
 }
 
 func TestShutdownLetsCallsFinish(t *testing.T) {
@@ -77,12 +120,7 @@ func TestShutdownLetsCallsFinish(t *testing.T) {
 
 func TestShutdownCutsALongSolve(t *testing.T) {
 	s, conn := serve(t)
-	// A period that would step for an hour.
-	slow := settings(1 << 20)
-	slow.BufferBits, slow.Solver = 1e6, &qboundv1.SolverOptions{Unit: 1, Method: qboundv1.Method_METHOD_COUPLING}
-	stream := startAnalyze(t, conn,
-		&qboundv1.AnalyzeRequest{Settings: slow, Progress: true, Samples: volumes(0, 2, 4)},
-		&qboundv1.AnalyzeRequest{Samples: volumes(1 << 20)})
+	stream := startAnalyze(t, conn, endlessPeriod()...)
 	if resp, err := stream.Recv(); resp.GetProgress().GetSteps() != 1<<20 {
 		t.Fatalf("got %v, %v; want progress", resp, err)
 	}

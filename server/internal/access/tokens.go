@@ -68,8 +68,10 @@ func Parse(name string, r io.Reader) (Tokens, error) {
 			return Tokens{}, fmt.Errorf("%s line %d: %w", name, line, err)
 		}
 	}
-	if err := lines.Err(); err != nil {
-		return Tokens{}, fmt.Errorf("%s line %d: %w", name, line, err)
+	if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
+		return Tokens{}, fmt.Errorf("%s line %d: the line is too long; write one token on each", name, line)
+	} else if err != nil {
+		return Tokens{}, err
 	}
 	if len(t.grants) == 0 {
 		return Tokens{}, fmt.Errorf(`%s has no tokens; add a line "read TOKEN" or "write TOKEN"`, name)
