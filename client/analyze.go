@@ -16,6 +16,7 @@ type AnalyzeOption func(*analyzeOptions)
 type analyzeOptions struct {
 	progress func(*Progress)
 	envelope func(*Envelope)
+	counts   func(*SampleCounts)
 }
 
 // WithProgress has f called while a long solve is stepping. It runs on the
@@ -29,6 +30,13 @@ func WithProgress(f func(*Progress)) AnalyzeOption {
 // the call ends in an error, f is not called.
 func WithEnvelope(f func(*Envelope)) AnalyzeOption {
 	return func(o *analyzeOptions) { o.envelope = f }
+}
+
+// WithCounts has f called after the last report with what was amiss with the
+// readings, on the goroutine that ranges over the reports. For volumes, or if
+// the call ends in an error, f may not be called.
+func WithCounts(f func(*SampleCounts)) AnalyzeOption {
+	return func(o *analyzeOptions) { o.counts = f }
 }
 
 // Analyze sends a link's traffic from source, and yields a report as each
@@ -92,6 +100,8 @@ func (c *Client) Analyze(ctx context.Context, settings *Settings, source iter.Se
 				o.progress(resp.GetProgress())
 			case resp.GetEnvelope() != nil && o.envelope != nil:
 				o.envelope(resp.GetEnvelope())
+			case resp.GetCounts() != nil && o.counts != nil:
+				o.counts(resp.GetCounts())
 			}
 		}
 	}

@@ -4,26 +4,32 @@
 // [Client.Analyze] streams a link's traffic in and a report for each period
 // out. [Client.Size] finds the least capacity or buffer with which that traffic
 // meets an objective. [Client.Solve] and [Client.Transient] answer for one
-// queue, given the histogram of its arrivals.
+// queue, given the histogram of its arrivals. None of these stores anything.
+//
+// [Client.CreateLink] makes a link that the server keeps. A [Writer] stores its
+// samples, and [Client.Watch] yields its reports. Both carry on by themselves
+// when the server or the network comes back from a failure.
 //
 // # Errors
 //
-// Input that the server refuses gives a [*FieldError]: mend it, and do not
-// retry. A call whose context ends gives the context's error. Any other error
-// from the server carries a gRPC status, and a call may be repeated after
-// [google.golang.org/grpc/codes.Unavailable].
+// Input that the server refuses gives a [*FieldError], or for a Writer's batch
+// a [*RefusalError]: mend it, and do not retry. A call whose context ends gives
+// the context's error. Any other error from the server carries a gRPC status,
+// and a call may be repeated after [google.golang.org/grpc/codes.Unavailable].
 package client
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
-	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
@@ -33,6 +39,9 @@ const (
 	maxResponseBytes = 80 << 20
 	// connectTimeout is how long a call waits for a server that says nothing.
 	connectTimeout = 5 * time.Second
+	// pingInterval is the silence during a call after which the server is pinged,
+	// and also how long it then has to answer.
+	pingInterval = 10 * time.Second
 )
 
 // Client is a connection to a server. It is safe for concurrent use.
@@ -40,13 +49,19 @@ type Client struct {
 	addr     string
 	conn     *grpc.ClientConn
 	analysis qboundv1.AnalysisServiceClient
+	links    qboundv1.LinkServiceClient
+	retry    retryPolicy
 }
 
 // An Option changes how [New] connects.
 type Option func(*options)
 
 type options struct {
-	dial func(context.Context, string) (net.Conn, error)
+	dial           func(context.Context, string) (net.Conn, error)
+	tls            *tls.Config
+	token          string
+	cleartextToken bool
+	retry          retryPolicy
 }
 
 // WithDialer makes connections with dial, which gets the address as it was
@@ -56,23 +71,32 @@ func WithDialer(dial func(ctx context.Context, addr string) (net.Conn, error)) O
 }
 
 // New returns a client of the server at addr, such as "127.0.0.1:7433". The
-// connection is not encrypted. It is made by the first call, which fails at
-// once if it is refused, and after five seconds if nothing answers.
+// connection is not encrypted without [WithTLS]. It is made by the first call,
+// which fails at once if it is refused, and after five seconds if nothing
+// answers. A server that dies in silence during a call is noticed within twenty.
 func New(addr string, opts ...Option) (*Client, error) {
 	if addr == "" {
 		return nil, errors.New("the server's address is empty; give a host and a port")
 	}
-	var o options
+	o := options{retry: retryPolicy{limit: math.MaxInt64}}
 	for _, opt := range opts {
 		opt(&o)
 	}
-	target, dialOpts := addr, []grpc.DialOption{
-		grpc.WithTransportCredentials(insecure.NewCredentials()),
+	dialOpts, err := o.credentials(addr)
+	if err != nil {
+		return nil, err
+	}
+	dialOpts = append(dialOpts,
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxResponseBytes)),
-		grpc.WithConnectParams(grpc.ConnectParams{Backoff: backoff.DefaultConfig, MinConnectTimeout: connectTimeout}),
+		grpc.WithConnectParams(grpc.ConnectParams{
+			Backoff:           backoff.Config{BaseDelay: firstRetryDelay, Multiplier: 1.6, Jitter: 0.2, MaxDelay: maxRetryDelay},
+			MinConnectTimeout: connectTimeout,
+		}),
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: pingInterval, Timeout: pingInterval}),
 		// The first call would otherwise wait for a DNS TXT record.
 		grpc.WithDisableServiceConfig(),
-	}
+	)
+	target := addr
 	if o.dial != nil {
 		target = "passthrough:///" + addr
 		dialOpts = append(dialOpts, grpc.WithContextDialer(o.dial))
@@ -81,10 +105,17 @@ func New(addr string, opts ...Option) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("server address %q: %w", addr, err)
 	}
-	return &Client{addr: addr, conn: conn, analysis: qboundv1.NewAnalysisServiceClient(conn)}, nil
+	return &Client{
+		addr:     addr,
+		conn:     conn,
+		analysis: qboundv1.NewAnalysisServiceClient(conn),
+		links:    qboundv1.NewLinkServiceClient(conn),
+		retry:    o.retry,
+	}, nil
 }
 
-// Close ends the connection, and any call that is still running.
+// Close ends the connection, and any call that is still running. Close each
+// [Writer] first.
 func (c *Client) Close() error {
 	return c.conn.Close()
 }

@@ -25,6 +25,23 @@ func (e *FieldError) Error() string { return e.Field + ": " + e.Description }
 // GRPCStatus returns the status that the server sent, for [status.Code].
 func (e *FieldError) GRPCStatus() *status.Status { return e.status }
 
+// RefusalError is the refusal of one batch that was given to a [Writer]. None of
+// the batch was stored, and sending it again would not help.
+type RefusalError struct {
+	// Link is the name of the batch's link.
+	Link string
+	// Code is InvalidArgument, NotFound, AlreadyExists for slots that are stored
+	// with other values, or Aborted if another writer has taken the link over.
+	Code codes.Code
+	// Message says what is wrong, and the mend.
+	Message string
+}
+
+func (e *RefusalError) Error() string { return fmt.Sprintf("link %q: %s", e.Link, e.Message) }
+
+// GRPCStatus returns the refusal as a status, for [status.Code].
+func (e *RefusalError) GRPCStatus() *status.Status { return status.New(e.Code, e.Message) }
+
 // callError is any other status, worded for people.
 type callError struct {
 	addr   string
@@ -33,7 +50,7 @@ type callError struct {
 
 func (e *callError) Error() string {
 	if e.status.Code() == codes.Unavailable {
-		return fmt.Sprintf("no answer from %s; check the address, and that qbound serve is running there (%s)",
+		return fmt.Sprintf("no answer from %s; check the address, that qbound serve is running there, and whether it takes TLS (%s)",
 			e.addr, e.status.Message())
 	}
 	return fmt.Sprintf("%s: %s (%s)", e.addr, e.status.Message(), e.status.Code())

@@ -16,8 +16,29 @@ type (
 	Method = qboundv1.Method
 	// Detail chooses the optional parts of an answer.
 	Detail = qboundv1.Detail
-	// Samples is the traffic of consecutive slots.
+	// Samples is the volumes of consecutive slots, or readings of counters.
 	Samples = qboundv1.Samples
+	// Reading is one look at a counter that only goes up.
+	Reading = qboundv1.Reading
+	// TimeUnit is the unit of a Reading's time.
+	TimeUnit = qboundv1.TimeUnit
+	// SampleCounts counts what was amiss with some measurements.
+	SampleCounts = qboundv1.SampleCounts
+
+	// Link is a named series of samples, with the settings to analyse it by.
+	Link = qboundv1.Link
+	// LinkStatus is how a link's measurements are going.
+	LinkStatus = qboundv1.LinkStatus
+	// IngestResponse answers one batch.
+	IngestResponse = qboundv1.IngestResponse
+	// WatchRequest chooses links, and where to start in each.
+	WatchRequest = qboundv1.WatchRequest
+	// Start is a place in a link's reports.
+	Start = qboundv1.Start
+	// Cursor is a place to resume from.
+	Cursor = qboundv1.Cursor
+	// WatchResponse is one event of a watch, or a heartbeat.
+	WatchResponse = qboundv1.WatchResponse
 
 	// Progress tells how far a solve has stepped.
 	Progress = qboundv1.Progress
@@ -124,4 +145,21 @@ const (
 	ResourceCapacity = qboundv1.Resource_RESOURCE_CAPACITY
 	// ResourceBuffer is the buffer, in bits.
 	ResourceBuffer = qboundv1.Resource_RESOURCE_BUFFER
+)
+
+// The units of a reading's time. With none, the server tells it by its size.
+const (
+	Seconds      = qboundv1.TimeUnit_TIME_UNIT_SECONDS
+	Milliseconds = qboundv1.TimeUnit_TIME_UNIT_MILLISECONDS
+	Microseconds = qboundv1.TimeUnit_TIME_UNIT_MICROSECONDS
+	Nanoseconds  = qboundv1.TimeUnit_TIME_UNIT_NANOSECONDS
+)
+
+const (
+	// StartOldest is the oldest retained report.
+	StartOldest = qboundv1.Start_START_OLDEST
+	// StartLatest is the latest report, or the next if there is none.
+	StartLatest = qboundv1.Start_START_LATEST
+	// StartNext is the next report to be made.
+	StartNext = qboundv1.Start_START_NEXT
 )

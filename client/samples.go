@@ -2,9 +2,12 @@ package client
 
 import "iter"
 
-// maxBatchSlots keeps a message within 32 KiB. For a larger one, gRPC takes and
-// clears a buffer of 1 MiB at each end.
-const maxBatchSlots = 4000
+// These keep a message within 32 KiB. For a larger one, gRPC takes and clears a
+// buffer of 1 MiB at each end.
+const (
+	maxBatchSlots    = 4000
+	maxBatchReadings = 1000
+)
 
 // Bits returns a source of consecutive slots, from the bits that arrived in
 // each. The slice is not copied.
@@ -27,6 +30,9 @@ func send[R any](sendOne func(R) error, first R, source iter.Seq2[*Samples, erro
 			return err
 		}
 		for piece := range split(batch) {
+			if batch.GetFirstSlot() == 0 {
+				piece.FirstSlot = 0 // in these calls it means "the next slot"
+			}
 			if !sent(wrap(piece)) {
 				return nil
 			}
@@ -35,17 +41,25 @@ func send[R any](sendOne func(R) error, first R, source iter.Seq2[*Samples, erro
 	return nil
 }
 
-// split cuts a batch into pieces of at most maxBatchSlots. An empty batch is
-// one piece, since it may mark a gap.
+// split cuts a batch into pieces that each fit a message. An empty batch is one
+// piece, since it may mark a gap or ask for a flush.
 func split(batch *Samples) iter.Seq[*Samples] {
 	return func(yield func(*Samples) bool) {
-		firstSlot, bits := batch.GetFirstSlot(), batch.GetBits()
+		slot, bits, readings := batch.GetFirstSlot(), batch.GetBits(), batch.GetReadings()
 		for {
-			n := min(len(bits), maxBatchSlots)
-			if !yield(&Samples{FirstSlot: firstSlot, Bits: bits[:n]}) || n == len(bits) {
+			n, m := min(len(bits), maxBatchSlots), min(len(readings), maxBatchReadings)
+			last := n == len(bits) && m == len(readings)
+			piece := &Samples{
+				FirstSlot: slot,
+				Bits:      bits[:n],
+				Readings:  readings[:m],
+				TimeUnit:  batch.GetTimeUnit(),
+				Flush:     last && batch.GetFlush(),
+			}
+			if !yield(piece) || last {
 				return
 			}
-			firstSlot, bits = 0, bits[n:] // zero means "the next slot"
+			slot, bits, readings = slot+uint64(n), bits[n:], readings[m:]
 		}
 	}
 }

@@ -1,0 +1,152 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+)
+
+// defaultHeartbeat is the server's interval, for a request that gives none.
+const defaultHeartbeat = 10 * time.Second
+
+// Watch yields the events of the links that req selects, heartbeats included.
+// Each link's final reports come in order, with no gap or repeat.
+//
+// If the server is unavailable, is at a limit, or misses three heartbeats, Watch
+// tries again for as long as [WithRetryLimit] allows, and resumes where it was.
+// Each link's state is then yielded afresh, and a link that went meanwhile is
+// yielded as removed. Any other error is the last thing yielded: NotFound for a
+// link that was named and is gone, OutOfRange for a period no longer retained.
+//
+// To resume in another process, keep the last cursor of each link, and put them
+// in the request. Leaving the loop cancels the call.
+func (c *Client) Watch(ctx context.Context, req *WatchRequest) iter.Seq2[*WatchResponse, error] {
+	return func(yield func(*WatchResponse, error) bool) {
+		w := &watch{req: new(WatchRequest), places: make(map[string]place)}
+		proto.Merge(w.req, req)
+		for _, cursor := range req.GetCursors() {
+			w.places[cursor.GetLinkId()] = place{period: cursor.GetPeriod()}
+		}
+		for {
+			err := w.attempt(ctx, c.links, func(event *WatchResponse) bool { return yield(event, nil) })
+			if err == nil {
+				return
+			}
+			if err := c.pause(ctx, &w.outage, err); err != nil {
+				yield(nil, err)
+				return
+			}
+		}
+	}
+}
+
+// A watch is what outlives each stream of a call of Watch.
+type watch struct {
+	req    *WatchRequest    // all but its cursors is ready for the next stream
+	places map[string]place // by the link's id
+	id     string           // of the link that req names, once it is announced
+	outage outage
+}
+
+// A place is where to resume a link.
+type place struct {
+	name   string // empty if the link has never been announced
+	period uint32
+}
+
+// attempt yields the events of one stream. It returns nil only if yield wants
+// no more.
+func (w *watch) attempt(ctx context.Context, server qboundv1.LinkServiceClient, yield func(*WatchResponse) bool) error {
+	dog := newWatchdog(ctx, w.patience())
+	defer dog.end()
+	stream, err := server.Watch(dog.ctx, w.request())
+	if err != nil {
+		return dog.blame(err)
+	}
+	unannounced := maps.Clone(w.places)
+	for {
+		event, err := stream.Recv()
+		if err != nil {
+			return dog.blame(err)
+		}
+		dog.rest() // a slow reader is not a silent server
+		w.outage = outage{}
+
+		if cursor := event.GetCursor(); cursor != nil {
+			delete(unannounced, cursor.GetLinkId())
+			if err := w.advance(event); err != nil {
+				return err
+			}
+		} else if event.GetEvent() == nil && event.GetLink() == "" {
+			// Every link has been announced, so any that has no cursor is new.
+			w.req.Start, w.req.FromPeriod = StartOldest, 0
+			if !w.remove(unannounced, yield) {
+				return nil
+			}
+			unannounced = nil
+		}
+		if !yield(event) {
+			return nil
+		}
+		dog.wait()
+	}
+}
+
+// patience is three heartbeats, and a second for the network.
+func (w *watch) patience() time.Duration {
+	const longest = 365 * 24 * time.Hour // keeps the sum from overflowing
+	interval := cmp.Or(max(w.req.GetHeartbeatInterval().AsDuration(), 0), defaultHeartbeat)
+	return 3*min(interval, longest) + time.Second
+}
+
+func (w *watch) request() *WatchRequest {
+	w.req.Cursors = nil
+	req := proto.CloneOf(w.req)
+	for id, p := range w.places {
+		req.Cursors = append(req.Cursors, &Cursor{LinkId: id, Period: p.period})
+	}
+	return req
+}
+
+// advance takes account of an event's cursor.
+func (w *watch) advance(event *WatchResponse) error {
+	id := event.GetCursor().GetLinkId()
+	if name := w.req.GetLink(); name != "" {
+		if w.id = cmp.Or(w.id, id); w.id != id {
+			return status.Errorf(codes.NotFound, "link %q was deleted, and another has its name; watch again to follow that one", name)
+		}
+	}
+	if event.GetRemoved() {
+		delete(w.places, id)
+	} else {
+		w.places[id] = place{event.GetLink(), event.GetCursor().GetPeriod()}
+	}
+	return nil
+}
+
+// remove forgets links that went while there was no stream, and yields the event
+// that was missed for each. It reports whether yield wants more.
+func (w *watch) remove(gone map[string]place, yield func(*WatchResponse) bool) bool {
+	for _, id := range slices.Sorted(maps.Keys(gone)) {
+		p := gone[id]
+		delete(w.places, id)
+		event := &WatchResponse{
+			Link:   p.name,
+			Cursor: &Cursor{LinkId: id, Period: p.period},
+			Event:  &qboundv1.WatchResponse_Removed{Removed: true},
+		}
+		if p.name != "" && !yield(event) {
+			return false
+		}
+	}
+	return true
+}
