@@ -1,10 +1,8 @@
 package server
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"io"
+	"iter"
 	"sync"
 	"time"
 
@@ -25,83 +23,84 @@ type analysisService struct {
 	solves *semaphore.Weighted
 }
 
-// A tracePart is a message of a stream that has settings first, and then samples.
-type tracePart interface {
-	GetSettings() *qboundv1.Settings
-	GetSamples() *qboundv1.Samples
-}
-
-// firstPart returns the first message of such a stream, and its settings.
-func firstPart[P tracePart](recv func() (P, error)) (P, *wire.Settings, error) {
-	part, err := recv()
-	if err != nil && !errors.Is(err, io.EOF) {
-		return part, nil, err
+// enter waits for a turn to compute. Call release before waiting on the network.
+func (a analysisService) enter(ctx context.Context) (release func(), err error) {
+	if a.solves == nil {
+		return func() {}, nil
 	}
-	settings, err := wire.ReadSettings(part.GetSettings())
-	return part, settings, err
-}
-
-// readTrace passes the samples of part, and of the rest of its stream, to add.
-func readTrace[P tracePart](part P, recv func() (P, error), add func(first uint64, bits []float64) error) error {
-	for next := uint64(0); ; {
-		first, bits := cmp.Or(part.GetSamples().GetFirstSlot(), next), part.GetSamples().GetBits()
-		err := add(first, bits)
-		if err != nil {
-			return wire.InSettings(err)
-		}
-		next = first + uint64(len(bits))
-		switch part, err = recv(); {
-		case errors.Is(err, io.EOF) && next == 0:
-			return wire.Invalid("samples", "the stream ended with no samples")
-		case errors.Is(err, io.EOF):
-			return nil
-		case err != nil:
-			return err
-		case part.GetSettings() != nil:
-			return wire.Invalid("settings", "only the first message may have them; start another call to change them")
-		}
+	if err := a.solves.Acquire(ctx, 1); err != nil {
+		return nil, err
 	}
+	return func() { a.solves.Release(1) }, nil
 }
 
-func (analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) error {
+// inTurn calls compute during a turn.
+func inTurn[T any](ctx context.Context, a analysisService, compute func() (T, error)) (result T, err error) {
+	release, err := a.enter(ctx)
+	if err != nil {
+		return result, err
+	}
+	defer release()
+	return compute()
+}
+
+func (a analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) error {
 	ctx := stream.Context()
 	req, settings, err := firstPart(stream.Recv)
 	if err != nil {
 		return err
 	}
 	out := &analyzeSender{stream: stream, sentAt: time.Now()}
-	var envelope traffic.Envelope
+	defer out.close()
+	var (
+		envelope traffic.Envelope
+		in       *traceReader
+	)
 	analyzer, err := traffic.NewAnalyzer(settings.Settings, func(r *traffic.Report) error {
-		if req.GetEnvelope() {
-			envelope.Add(r)
-		}
-		report, err := settings.Report(ctx, r, wire.Resolution{})
+		report, err := inTurn(ctx, a, func() (*qboundv1.PeriodReport, error) {
+			if req.GetEnvelope() {
+				envelope.Add(r)
+			}
+			return settings.Report(ctx, r, in.popResolution(r.Number))
+		})
 		if err != nil {
 			return err
 		}
-		return out.report(report)
+		return out.send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Report{Report: report}})
 	})
 	if err != nil {
 		return err
 	}
+	analyzer.Gate(a.enter)
 	if req.GetProgress() {
 		analyzer.OnProgress(out.progress)
 	}
-	if err := readTrace(req, stream.Recv, func(first uint64, bits []float64) error { return analyzer.Add(ctx, first, bits) }); err != nil {
+	in = newTraceReader(settings, func(first uint64, bits []float64) error { return analyzer.Add(ctx, first, bits) })
+	in.keepPeriods()
+	if err := readTrace(req, stream.Recv, in); err != nil {
 		_ = analyzer.Wait() // the periods that have closed are still reported
 		return err
 	}
-	if err := analyzer.Finish(ctx); err != nil || !req.GetEnvelope() {
+	if err := analyzer.Finish(ctx); err != nil {
 		return wire.InSettings(err)
 	}
-	bound, err := settings.Envelope(ctx, &envelope, wire.Resolution{})
+	if in.counts != nil {
+		if err := out.send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Counts{Counts: in.counts}}); err != nil {
+			return err
+		}
+	}
+	if !req.GetEnvelope() {
+		return nil
+	}
+	bound, err := inTurn(ctx, a, func() (*qboundv1.Envelope, error) { return settings.Envelope(ctx, &envelope, in.resolution) })
 	if err != nil {
 		return err
 	}
-	return stream.Send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Envelope{Envelope: bound}})
+	return out.send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Envelope{Envelope: bound}})
 }
 
-func (analysisService) Size(stream qboundv1.AnalysisService_SizeServer) error {
+func (a analysisService) Size(stream qboundv1.AnalysisService_SizeServer) error {
+	ctx := stream.Context()
 	req, settings, err := firstPart(stream.Recv)
 	if err != nil {
 		return err
@@ -114,14 +113,15 @@ func (analysisService) Size(stream qboundv1.AnalysisService_SizeServer) error {
 	if err != nil {
 		return err
 	}
-	if err := readTrace(req, stream.Recv, trace.Add); err != nil {
+	in := newTraceReader(settings, trace.Add)
+	if err := readTrace(req, stream.Recv, in); err != nil {
 		return err
 	}
-	sizing, err := trace.Size(stream.Context(), question)
+	sizing, err := inTurn(ctx, a, func() (*traffic.Sizing, error) { return trace.Size(ctx, question) })
 	if err != nil {
 		return wire.InSettings(err)
 	}
-	return stream.SendAndClose(settings.Sizing(question, sizing, wire.Resolution{}))
+	return stream.SendAndClose(settings.Sizing(question, sizing, in.resolution))
 }
 
 // An analyzeSender lets the solver's goroutines share a stream.
@@ -129,30 +129,42 @@ type analyzeSender struct {
 	mu     sync.Mutex
 	stream qboundv1.AnalysisService_AnalyzeServer
 	sentAt time.Time
+	closed bool
 }
 
-func (s *analyzeSender) report(r *qboundv1.PeriodReport) error {
+func (s *analyzeSender) send(m *qboundv1.AnalyzeResponse) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.stream.Send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Report{Report: r}})
+	return s.stream.Send(m)
 }
 
+// close waits for any Progress that is on its way, and allows no more.
+func (s *analyzeSender) close() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.closed = true
+}
+
+// progress never blocks, since its caller is in the middle of a turn.
 func (s *analyzeSender) progress(period int, p queue.Progress) {
 	if !s.mu.TryLock() {
 		return
 	}
-	defer s.mu.Unlock()
-	if time.Since(s.sentAt) < progressInterval {
+	if s.closed || time.Since(s.sentAt) < progressInterval {
+		s.mu.Unlock()
 		return
 	}
 	s.sentAt = time.Now()
-	// A failed send also ends the stream's context, and so the solve.
-	_ = s.stream.Send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Progress{Progress: &qboundv1.Progress{
-		Period: uint32(period), StepsDone: uint32(p.Done), Steps: uint32(p.Steps), Cells: uint32(p.Cells),
-	}}})
+	go func() {
+		defer s.mu.Unlock()
+		// A failed send also ends the stream's context, and so the solve.
+		_ = s.stream.Send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Progress{Progress: &qboundv1.Progress{
+			Period: uint32(period), StepsDone: uint32(p.Done), Steps: uint32(p.Steps), Cells: uint32(p.Cells),
+		}}})
+	}()
 }
 
-func (analysisService) Solve(ctx context.Context, req *qboundv1.SolveRequest) (*qboundv1.SolveResponse, error) {
+func (a analysisService) Solve(ctx context.Context, req *qboundv1.SolveRequest) (*qboundv1.SolveResponse, error) {
 	p, err := wire.ReadProblem(req.GetQueue(), req.GetSolver())
 	if err != nil {
 		return nil, err
@@ -161,14 +173,16 @@ func (analysisService) Solve(ctx context.Context, req *qboundv1.SolveRequest) (*
 	if err != nil {
 		return nil, err
 	}
-	steady, err := p.Queue.Steady(ctx, p.Arrivals, p.Options)
-	if err != nil {
-		return nil, wire.InProblem(err)
-	}
-	return p.Steady(ctx, steady, detail)
+	return inTurn(ctx, a, func() (*qboundv1.SolveResponse, error) {
+		steady, err := p.Queue.Steady(ctx, p.Arrivals, p.Options)
+		if err != nil {
+			return nil, wire.InProblem(err)
+		}
+		return p.Steady(ctx, steady, detail)
+	})
 }
 
-func (analysisService) Transient(req *qboundv1.TransientRequest, stream qboundv1.AnalysisService_TransientServer) error {
+func (a analysisService) Transient(req *qboundv1.TransientRequest, stream qboundv1.AnalysisService_TransientServer) error {
 	p, err := wire.ReadProblem(req.GetQueue(), req.GetSolver())
 	if err != nil {
 		return err
@@ -181,13 +195,22 @@ func (analysisService) Transient(req *qboundv1.TransientRequest, stream qboundv1
 	if err != nil {
 		return err
 	}
-	for snapshot, err := range p.Queue.Transient(stream.Context(), p.Arrivals, start, int(req.GetSlots()), int(req.GetEvery()), p.Options) {
-		if err != nil {
-			return wire.InProblem(err)
+	ctx := stream.Context()
+	next, stop := iter.Pull2(p.Queue.Transient(ctx, p.Arrivals, start, int(req.GetSlots()), int(req.GetEvery()), p.Options))
+	defer stop()
+	for {
+		m, err := inTurn(ctx, a, func() (*qboundv1.TransientResponse, error) {
+			snapshot, err, ok := next()
+			if !ok || err != nil {
+				return nil, wire.InProblem(err)
+			}
+			return wire.Snapshot(snapshot, detail), nil
+		})
+		if m == nil {
+			return err
 		}
-		if err := stream.Send(wire.Snapshot(snapshot, detail)); err != nil {
+		if err := stream.Send(m); err != nil {
 			return err
 		}
 	}
-	return nil
 }

@@ -1,33 +1,148 @@
-// Package slots turns readings of counters into the volumes of slots.
+// Package slots turns readings of counters into the volumes of slots, by the
+// rules of docs/counters.md.
+//
+// All state is in a message of bounded size, which changes one reading at a
+// time. So the slots do not depend on how readings are cut into batches, nor on
+// a restart between two.
 package slots
 
+// A reading passes through these stages. Times are in nanoseconds since 1970.
+//
+//	clock.go       its number becomes a time
+//	order.go       repeats are dropped, and it waits for earlier readings
+//	difference.go  it becomes a rise, or an unknown interval
+//	rhythm.go      the rise becomes a span: since the last reading, or refresh
+//	sum.go         the counters' spans are summed into slots
+//	stretch.go     the slots are packed into stretches
+
 import (
+	"fmt"
 	"time"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/storagepb"
+	"github.com/qbound/qbound/solver/queue"
 )
 
-// Config describes a link.
+// Config describes a link. Slot, Counters and Start must not change between
+// batches.
 type Config struct {
-	Slot     time.Duration
+	// Slot is above zero.
+	Slot time.Duration
+	// Capacity, in bit/s, helps to tell a wrap from a reset. Zero is unknown.
 	Capacity float64
+	// Counters is how many are summed. Zero means one.
 	Counters int
-	Start    time.Time
-	Now      time.Time
-	MaxGap   uint64
+	// Start is when slot 0 begins. Zero means at the first reading.
+	Start time.Time
+	// Now, unless zero, has readings far past it refused.
+	Now time.Time
+	// MaxGap is the most slots that one step in time may skip. Readings further
+	// on are refused. Zero means no limit.
+	MaxGap uint64
 }
 
-// Validate reports what is wrong with the readings of s, if anything.
-func Validate(Config, *qboundv1.Samples) error { return nil }
+func (c Config) counters() int { return max(1, c.Counters) }
 
-// Convert takes a batch of readings.
-func Convert(Config, *storagepb.Counters, *qboundv1.SampleCounts, *qboundv1.Samples) (stretches []*storagepb.Stretch, fresh bool) {
-	return nil, false
+func invalid(field, format string, args ...any) error {
+	return &queue.InputError{Field: field, Reason: fmt.Sprintf(format, args...)}
 }
 
-// Finish ends the readings.
-func Finish(Config, *storagepb.Counters, *qboundv1.SampleCounts) []*storagepb.Stretch { return nil }
+// Validate reports what is wrong with a batch of readings, if anything.
+func Validate(c Config, s *qboundv1.Samples) error {
+	_, known := qboundv1.TimeUnit_name[int32(s.GetTimeUnit())]
+	switch {
+	case len(s.GetReadings()) == 0:
+		return nil
+	case len(s.GetBits()) > 0:
+		return invalid("samples.readings", "the batch has bits too; send either volumes or readings")
+	case s.GetFirstSlot() != 0:
+		return invalid("samples.first_slot", "readings are placed by their times; leave it zero")
+	case !known:
+		return invalid("samples.time_unit", "%v is not a unit of time", s.GetTimeUnit())
+	case !c.Start.IsZero() && !inRange(c.Start):
+		return invalid("samples.readings", "the link starts in the year %d, and readings need a start from 1824 to 2115; create it with another start_time", c.Start.Year())
+	}
+	for i, r := range s.GetReadings() {
+		if uint64(r.GetCounter()) >= uint64(c.counters()) {
+			return invalid("samples.readings", "reading %d is of counter %d, and the last counter is %d; number them from 0, or raise settings.counters",
+				i, r.GetCounter(), c.counters()-1)
+		}
+	}
+	return nil
+}
 
-// StartTime returns when slot 0 began.
-func StartTime(*storagepb.Counters) time.Time { return time.Time{} }
+// Convert takes a batch that Validate has passed, and updates state and counts.
+// It returns the slots that are now whole, from the link's next one, in a size
+// that follows the number of readings and not of slots.
+//
+// fresh is false if every reading was a repeat or was left out. The state and
+// counts may have changed even so, and a flush may have given slots.
+func Convert(c Config, state *storagepb.Counters, counts *qboundv1.SampleCounts, s *qboundv1.Samples) (stretches []*storagepb.Stretch, fresh bool) {
+	if len(s.GetReadings()) == 0 && len(state.GetCounters()) == 0 {
+		return nil, false
+	}
+	l := newLink(c, state, counts)
+	// The flush of a batch that is sent again says nothing of later readings.
+	resent := len(s.GetReadings()) > 0
+	for _, r := range s.GetReadings() {
+		k := l.counter(int(r.GetCounter()))
+		fate := k.admit(r, s.GetTimeUnit())
+		resent = resent && fate == past
+		if fate == admitted {
+			fresh = true
+			k.settleOverflow()
+			l.sum()
+		}
+	}
+	if s.GetFlush() && !resent {
+		for i := range state.Counters {
+			l.counter(i).flush()
+		}
+		l.sum()
+	}
+	return l.out, fresh
+}
+
+// Finish returns the rest of the slots, once no reading can follow. It keeps a
+// partly covered last slot. The state is of no use afterwards.
+func Finish(c Config, state *storagepb.Counters, counts *qboundv1.SampleCounts) []*storagepb.Stretch {
+	l := newLink(c, state, counts)
+	for i := range state.Counters {
+		l.counter(i).finish()
+	}
+	l.sumToEnd()
+	return l.out
+}
+
+// StartTime returns when slot 0 began, or zero until a reading has settled.
+func StartTime(state *storagepb.Counters) time.Time {
+	if !state.GetStarted() {
+		return time.Time{}
+	}
+	return time.Unix(0, state.GetStart())
+}
+
+// A link is what one call works on.
+type link struct {
+	config Config
+	slot   int64
+	state  *storagepb.Counters
+	counts *qboundv1.SampleCounts
+	out    []*storagepb.Stretch
+}
+
+func newLink(c Config, state *storagepb.Counters, counts *qboundv1.SampleCounts) *link {
+	for len(state.Counters) < c.counters() {
+		state.Counters = append(state.Counters, &storagepb.Counter{})
+	}
+	return &link{config: c, slot: int64(c.Slot), state: state, counts: counts}
+}
+
+// A counter is one of a link's.
+type counter struct {
+	*storagepb.Counter
+	*link
+}
+
+func (l *link) counter(i int) counter { return counter{l.state.Counters[i], l} }

@@ -21,6 +21,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Refresh says how a device keeps a counter.
+type Refresh int32
+
+const (
+	// It is too early to tell.
+	Refresh_REFRESH_UNSPECIFIED Refresh = 0
+	// Each reading is up to date.
+	Refresh_REFRESH_PROMPT Refresh = 1
+	// Readings repeat a value until the device refreshes it.
+	Refresh_REFRESH_CACHED Refresh = 2
+)
+
+// Enum value maps for Refresh.
+var (
+	Refresh_name = map[int32]string{
+		0: "REFRESH_UNSPECIFIED",
+		1: "REFRESH_PROMPT",
+		2: "REFRESH_CACHED",
+	}
+	Refresh_value = map[string]int32{
+		"REFRESH_UNSPECIFIED": 0,
+		"REFRESH_PROMPT":      1,
+		"REFRESH_CACHED":      2,
+	}
+)
+
+func (x Refresh) Enum() *Refresh {
+	p := new(Refresh)
+	*p = x
+	return p
+}
+
+func (x Refresh) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Refresh) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_storage_v1_counters_proto_enumTypes[0].Descriptor()
+}
+
+func (Refresh) Type() protoreflect.EnumType {
+	return &file_qbound_storage_v1_counters_proto_enumTypes[0]
+}
+
+func (x Refresh) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Refresh.Descriptor instead.
+func (Refresh) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_storage_v1_counters_proto_rawDescGZIP(), []int{0}
+}
+
 // Stretch is consecutive slots.
 type Stretch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -97,9 +150,25 @@ func (x *Stretch) GetCached() bool {
 	return false
 }
 
-// Counters is the state of turning a link's readings into slots.
+// Counters is the state of turning a link's readings into slots. Times are in
+// nanoseconds since 1970, and every list has a fixed limit.
 type Counters struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each of the link's counters. Empty before the first reading.
+	Counters []*Counter `protobuf:"bytes,1,rep,name=counters,proto3" json:"counters,omitempty"`
+	// True once slot 0 has a time. The fields below are zero until then.
+	Started bool `protobuf:"varint,2,opt,name=started,proto3" json:"started,omitempty"`
+	// When slot 0 began.
+	Start int64 `protobuf:"fixed64,3,opt,name=start,proto3" json:"start,omitempty"`
+	// The time up to which the counters have been summed.
+	Summed int64 `protobuf:"fixed64,4,opt,name=summed,proto3" json:"summed,omitempty"`
+	// The slot that holds that time, so far: its bits, or none if it is unknown.
+	// Unset if the time is a slot's start.
+	Open *Stretch `protobuf:"bytes,5,opt,name=open,proto3" json:"open,omitempty"`
+	// True if the last whole slot was unknown.
+	InGap bool `protobuf:"varint,6,opt,name=in_gap,json=inGap,proto3" json:"in_gap,omitempty"`
+	// The latest time of any settled reading, or start if that is later.
+	Latest        int64 `protobuf:"fixed64,7,opt,name=latest,proto3" json:"latest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -134,6 +203,459 @@ func (*Counters) Descriptor() ([]byte, []int) {
 	return file_qbound_storage_v1_counters_proto_rawDescGZIP(), []int{1}
 }
 
+func (x *Counters) GetCounters() []*Counter {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
+}
+
+func (x *Counters) GetStarted() bool {
+	if x != nil {
+		return x.Started
+	}
+	return false
+}
+
+func (x *Counters) GetStart() int64 {
+	if x != nil {
+		return x.Start
+	}
+	return 0
+}
+
+func (x *Counters) GetSummed() int64 {
+	if x != nil {
+		return x.Summed
+	}
+	return 0
+}
+
+func (x *Counters) GetOpen() *Stretch {
+	if x != nil {
+		return x.Open
+	}
+	return nil
+}
+
+func (x *Counters) GetInGap() bool {
+	if x != nil {
+		return x.InGap
+	}
+	return false
+}
+
+func (x *Counters) GetLatest() int64 {
+	if x != nil {
+		return x.Latest
+	}
+	return 0
+}
+
+// Counter is the state of one counter. A reading waits, is settled, and leaves
+// a span that is then summed.
+type Counter struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The readings that an earlier one may still overtake, in order of time.
+	Waiting []*Point `protobuf:"bytes,1,rep,name=waiting,proto3" json:"waiting,omitempty"`
+	// The last few settled readings, in order of time. The last is the baseline.
+	Settled []*Point `protobuf:"bytes,2,rep,name=settled,proto3" json:"settled,omitempty"`
+	// The differences that have not been summed to their end, in order of time.
+	Spans []*Span `protobuf:"bytes,3,rep,name=spans,proto3" json:"spans,omitempty"`
+	// Fingerprints of the last readings left out for a time too far ahead, oldest
+	// first: FNV-1a of the time and the octets, each as 8 bytes, low byte first.
+	Ahead []uint64 `protobuf:"fixed64,4,rep,packed,name=ahead,proto3" json:"ahead,omitempty"`
+	// The same, of those left out for any other reason.
+	Rejected []uint64 `protobuf:"fixed64,5,rep,packed,name=rejected,proto3" json:"rejected,omitempty"`
+	// The earliest time of any reading. Zero until a reading has waited.
+	Earliest int64 `protobuf:"fixed64,6,opt,name=earliest,proto3" json:"earliest,omitempty"`
+	// The most octets of any reading.
+	Highest uint64 `protobuf:"varint,7,opt,name=highest,proto3" json:"highest,omitempty"`
+	// The highest rate of late, in octets a nanosecond. It fades with each rise.
+	Peak float64 `protobuf:"fixed64,8,opt,name=peak,proto3" json:"peak,omitempty"`
+	// Unset until a reading has settled.
+	Rhythm        *Rhythm `protobuf:"bytes,9,opt,name=rhythm,proto3" json:"rhythm,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Counter) Reset() {
+	*x = Counter{}
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Counter) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Counter) ProtoMessage() {}
+
+func (x *Counter) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Counter.ProtoReflect.Descriptor instead.
+func (*Counter) Descriptor() ([]byte, []int) {
+	return file_qbound_storage_v1_counters_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Counter) GetWaiting() []*Point {
+	if x != nil {
+		return x.Waiting
+	}
+	return nil
+}
+
+func (x *Counter) GetSettled() []*Point {
+	if x != nil {
+		return x.Settled
+	}
+	return nil
+}
+
+func (x *Counter) GetSpans() []*Span {
+	if x != nil {
+		return x.Spans
+	}
+	return nil
+}
+
+func (x *Counter) GetAhead() []uint64 {
+	if x != nil {
+		return x.Ahead
+	}
+	return nil
+}
+
+func (x *Counter) GetRejected() []uint64 {
+	if x != nil {
+		return x.Rejected
+	}
+	return nil
+}
+
+func (x *Counter) GetEarliest() int64 {
+	if x != nil {
+		return x.Earliest
+	}
+	return 0
+}
+
+func (x *Counter) GetHighest() uint64 {
+	if x != nil {
+		return x.Highest
+	}
+	return 0
+}
+
+func (x *Counter) GetPeak() float64 {
+	if x != nil {
+		return x.Peak
+	}
+	return 0
+}
+
+func (x *Counter) GetRhythm() *Rhythm {
+	if x != nil {
+		return x.Rhythm
+	}
+	return nil
+}
+
+// Point is a reading.
+type Point struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When it was taken.
+	Time int64 `protobuf:"fixed64,1,opt,name=time,proto3" json:"time,omitempty"`
+	// The counter's value.
+	Octets uint64 `protobuf:"varint,2,opt,name=octets,proto3" json:"octets,omitempty"`
+	// True if the source said that the counter began again.
+	Discontinuity bool `protobuf:"varint,3,opt,name=discontinuity,proto3" json:"discontinuity,omitempty"`
+	// How many readings came after it with an earlier time.
+	Overtaken     uint32 `protobuf:"varint,4,opt,name=overtaken,proto3" json:"overtaken,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Point) Reset() {
+	*x = Point{}
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Point) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Point) ProtoMessage() {}
+
+func (x *Point) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Point.ProtoReflect.Descriptor instead.
+func (*Point) Descriptor() ([]byte, []int) {
+	return file_qbound_storage_v1_counters_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Point) GetTime() int64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Point) GetOctets() uint64 {
+	if x != nil {
+		return x.Octets
+	}
+	return 0
+}
+
+func (x *Point) GetDiscontinuity() bool {
+	if x != nil {
+		return x.Discontinuity
+	}
+	return false
+}
+
+func (x *Point) GetOvertaken() uint32 {
+	if x != nil {
+		return x.Overtaken
+	}
+	return 0
+}
+
+// Span is a time in which a counter is taken to rise evenly.
+type Span struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// When it ends.
+	End int64 `protobuf:"fixed64,1,opt,name=end,proto3" json:"end,omitempty"`
+	// Its length.
+	Nanos int64 `protobuf:"varint,2,opt,name=nanos,proto3" json:"nanos,omitempty"`
+	// The rise.
+	Octets uint64 `protobuf:"varint,3,opt,name=octets,proto3" json:"octets,omitempty"`
+	// True if the rise is unknown.
+	Unknown bool `protobuf:"varint,4,opt,name=unknown,proto3" json:"unknown,omitempty"`
+	// As in Stretch.
+	ResolutionNanos int64 `protobuf:"varint,5,opt,name=resolution_nanos,json=resolutionNanos,proto3" json:"resolution_nanos,omitempty"`
+	// As in Stretch.
+	Cached        bool `protobuf:"varint,6,opt,name=cached,proto3" json:"cached,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Span) Reset() {
+	*x = Span{}
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Span) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Span) ProtoMessage() {}
+
+func (x *Span) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Span.ProtoReflect.Descriptor instead.
+func (*Span) Descriptor() ([]byte, []int) {
+	return file_qbound_storage_v1_counters_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Span) GetEnd() int64 {
+	if x != nil {
+		return x.End
+	}
+	return 0
+}
+
+func (x *Span) GetNanos() int64 {
+	if x != nil {
+		return x.Nanos
+	}
+	return 0
+}
+
+func (x *Span) GetOctets() uint64 {
+	if x != nil {
+		return x.Octets
+	}
+	return 0
+}
+
+func (x *Span) GetUnknown() bool {
+	if x != nil {
+		return x.Unknown
+	}
+	return false
+}
+
+func (x *Span) GetResolutionNanos() int64 {
+	if x != nil {
+		return x.ResolutionNanos
+	}
+	return 0
+}
+
+func (x *Span) GetCached() bool {
+	if x != nil {
+		return x.Cached
+	}
+	return false
+}
+
+// Rhythm is what is known of how often a device refreshes a counter. A cycle is
+// the time from one rise to the next.
+type Rhythm struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What the counter is taken to be.
+	Refresh Refresh `protobuf:"varint,1,opt,name=refresh,proto3,enum=qbound.storage.v1.Refresh" json:"refresh,omitempty"`
+	// Where the counter's next span begins.
+	Covered int64 `protobuf:"fixed64,2,opt,name=covered,proto3" json:"covered,omitempty"`
+	// When the open cycle began.
+	Began int64 `protobuf:"fixed64,3,opt,name=began,proto3" json:"began,omitempty"`
+	// True if it began at a rise, and false if at a new baseline.
+	Whole bool `protobuf:"varint,4,opt,name=whole,proto3" json:"whole,omitempty"`
+	// True if the last cycle had no reading between its ends.
+	Brisk bool `protobuf:"varint,5,opt,name=brisk,proto3" json:"brisk,omitempty"`
+	// How many cycles in a row have been about equally long.
+	Cycles uint32 `protobuf:"varint,6,opt,name=cycles,proto3" json:"cycles,omitempty"`
+	// The shortest of them.
+	ShortestNanos int64 `protobuf:"varint,7,opt,name=shortest_nanos,json=shortestNanos,proto3" json:"shortest_nanos,omitempty"`
+	// The longest of them.
+	LongestNanos int64 `protobuf:"varint,8,opt,name=longest_nanos,json=longestNanos,proto3" json:"longest_nanos,omitempty"`
+	// The rises that are held back until refresh is known, in order of time. Each
+	// spans the time between two readings.
+	Held          []*Span `protobuf:"bytes,9,rep,name=held,proto3" json:"held,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Rhythm) Reset() {
+	*x = Rhythm{}
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rhythm) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rhythm) ProtoMessage() {}
+
+func (x *Rhythm) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_storage_v1_counters_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rhythm.ProtoReflect.Descriptor instead.
+func (*Rhythm) Descriptor() ([]byte, []int) {
+	return file_qbound_storage_v1_counters_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Rhythm) GetRefresh() Refresh {
+	if x != nil {
+		return x.Refresh
+	}
+	return Refresh_REFRESH_UNSPECIFIED
+}
+
+func (x *Rhythm) GetCovered() int64 {
+	if x != nil {
+		return x.Covered
+	}
+	return 0
+}
+
+func (x *Rhythm) GetBegan() int64 {
+	if x != nil {
+		return x.Began
+	}
+	return 0
+}
+
+func (x *Rhythm) GetWhole() bool {
+	if x != nil {
+		return x.Whole
+	}
+	return false
+}
+
+func (x *Rhythm) GetBrisk() bool {
+	if x != nil {
+		return x.Brisk
+	}
+	return false
+}
+
+func (x *Rhythm) GetCycles() uint32 {
+	if x != nil {
+		return x.Cycles
+	}
+	return 0
+}
+
+func (x *Rhythm) GetShortestNanos() int64 {
+	if x != nil {
+		return x.ShortestNanos
+	}
+	return 0
+}
+
+func (x *Rhythm) GetLongestNanos() int64 {
+	if x != nil {
+		return x.LongestNanos
+	}
+	return 0
+}
+
+func (x *Rhythm) GetHeld() []*Span {
+	if x != nil {
+		return x.Held
+	}
+	return nil
+}
+
 var File_qbound_storage_v1_counters_proto protoreflect.FileDescriptor
 
 const file_qbound_storage_v1_counters_proto_rawDesc = "" +
@@ -143,9 +665,51 @@ const file_qbound_storage_v1_counters_proto_rawDesc = "" +
 	"\x05slots\x18\x01 \x01(\x04R\x05slots\x12\x12\n" +
 	"\x04bits\x18\x02 \x03(\x01R\x04bits\x12)\n" +
 	"\x10resolution_nanos\x18\x03 \x01(\x03R\x0fresolutionNanos\x12\x16\n" +
-	"\x06cached\x18\x04 \x01(\bR\x06cached\"\n" +
-	"\n" +
-	"\bCountersB4Z2github.com/qbound/qbound/server/internal/storagepbb\x06proto3"
+	"\x06cached\x18\x04 \x01(\bR\x06cached\"\xe9\x01\n" +
+	"\bCounters\x126\n" +
+	"\bcounters\x18\x01 \x03(\v2\x1a.qbound.storage.v1.CounterR\bcounters\x12\x18\n" +
+	"\astarted\x18\x02 \x01(\bR\astarted\x12\x14\n" +
+	"\x05start\x18\x03 \x01(\x10R\x05start\x12\x16\n" +
+	"\x06summed\x18\x04 \x01(\x10R\x06summed\x12.\n" +
+	"\x04open\x18\x05 \x01(\v2\x1a.qbound.storage.v1.StretchR\x04open\x12\x15\n" +
+	"\x06in_gap\x18\x06 \x01(\bR\x05inGap\x12\x16\n" +
+	"\x06latest\x18\a \x01(\x10R\x06latest\"\xcf\x02\n" +
+	"\aCounter\x122\n" +
+	"\awaiting\x18\x01 \x03(\v2\x18.qbound.storage.v1.PointR\awaiting\x122\n" +
+	"\asettled\x18\x02 \x03(\v2\x18.qbound.storage.v1.PointR\asettled\x12-\n" +
+	"\x05spans\x18\x03 \x03(\v2\x17.qbound.storage.v1.SpanR\x05spans\x12\x14\n" +
+	"\x05ahead\x18\x04 \x03(\x06R\x05ahead\x12\x1a\n" +
+	"\brejected\x18\x05 \x03(\x06R\brejected\x12\x1a\n" +
+	"\bearliest\x18\x06 \x01(\x10R\bearliest\x12\x18\n" +
+	"\ahighest\x18\a \x01(\x04R\ahighest\x12\x12\n" +
+	"\x04peak\x18\b \x01(\x01R\x04peak\x121\n" +
+	"\x06rhythm\x18\t \x01(\v2\x19.qbound.storage.v1.RhythmR\x06rhythm\"w\n" +
+	"\x05Point\x12\x12\n" +
+	"\x04time\x18\x01 \x01(\x10R\x04time\x12\x16\n" +
+	"\x06octets\x18\x02 \x01(\x04R\x06octets\x12$\n" +
+	"\rdiscontinuity\x18\x03 \x01(\bR\rdiscontinuity\x12\x1c\n" +
+	"\tovertaken\x18\x04 \x01(\rR\tovertaken\"\xa3\x01\n" +
+	"\x04Span\x12\x10\n" +
+	"\x03end\x18\x01 \x01(\x10R\x03end\x12\x14\n" +
+	"\x05nanos\x18\x02 \x01(\x03R\x05nanos\x12\x16\n" +
+	"\x06octets\x18\x03 \x01(\x04R\x06octets\x12\x18\n" +
+	"\aunknown\x18\x04 \x01(\bR\aunknown\x12)\n" +
+	"\x10resolution_nanos\x18\x05 \x01(\x03R\x0fresolutionNanos\x12\x16\n" +
+	"\x06cached\x18\x06 \x01(\bR\x06cached\"\xab\x02\n" +
+	"\x06Rhythm\x124\n" +
+	"\arefresh\x18\x01 \x01(\x0e2\x1a.qbound.storage.v1.RefreshR\arefresh\x12\x18\n" +
+	"\acovered\x18\x02 \x01(\x10R\acovered\x12\x14\n" +
+	"\x05began\x18\x03 \x01(\x10R\x05began\x12\x14\n" +
+	"\x05whole\x18\x04 \x01(\bR\x05whole\x12\x14\n" +
+	"\x05brisk\x18\x05 \x01(\bR\x05brisk\x12\x16\n" +
+	"\x06cycles\x18\x06 \x01(\rR\x06cycles\x12%\n" +
+	"\x0eshortest_nanos\x18\a \x01(\x03R\rshortestNanos\x12#\n" +
+	"\rlongest_nanos\x18\b \x01(\x03R\flongestNanos\x12+\n" +
+	"\x04held\x18\t \x03(\v2\x17.qbound.storage.v1.SpanR\x04held*J\n" +
+	"\aRefresh\x12\x17\n" +
+	"\x13REFRESH_UNSPECIFIED\x10\x00\x12\x12\n" +
+	"\x0eREFRESH_PROMPT\x10\x01\x12\x12\n" +
+	"\x0eREFRESH_CACHED\x10\x02B4Z2github.com/qbound/qbound/server/internal/storagepbb\x06proto3"
 
 var (
 	file_qbound_storage_v1_counters_proto_rawDescOnce sync.Once
@@ -159,17 +723,31 @@ func file_qbound_storage_v1_counters_proto_rawDescGZIP() []byte {
 	return file_qbound_storage_v1_counters_proto_rawDescData
 }
 
-var file_qbound_storage_v1_counters_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_qbound_storage_v1_counters_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_qbound_storage_v1_counters_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_qbound_storage_v1_counters_proto_goTypes = []any{
-	(*Stretch)(nil),  // 0: qbound.storage.v1.Stretch
-	(*Counters)(nil), // 1: qbound.storage.v1.Counters
+	(Refresh)(0),     // 0: qbound.storage.v1.Refresh
+	(*Stretch)(nil),  // 1: qbound.storage.v1.Stretch
+	(*Counters)(nil), // 2: qbound.storage.v1.Counters
+	(*Counter)(nil),  // 3: qbound.storage.v1.Counter
+	(*Point)(nil),    // 4: qbound.storage.v1.Point
+	(*Span)(nil),     // 5: qbound.storage.v1.Span
+	(*Rhythm)(nil),   // 6: qbound.storage.v1.Rhythm
 }
 var file_qbound_storage_v1_counters_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	3, // 0: qbound.storage.v1.Counters.counters:type_name -> qbound.storage.v1.Counter
+	1, // 1: qbound.storage.v1.Counters.open:type_name -> qbound.storage.v1.Stretch
+	4, // 2: qbound.storage.v1.Counter.waiting:type_name -> qbound.storage.v1.Point
+	4, // 3: qbound.storage.v1.Counter.settled:type_name -> qbound.storage.v1.Point
+	5, // 4: qbound.storage.v1.Counter.spans:type_name -> qbound.storage.v1.Span
+	6, // 5: qbound.storage.v1.Counter.rhythm:type_name -> qbound.storage.v1.Rhythm
+	0, // 6: qbound.storage.v1.Rhythm.refresh:type_name -> qbound.storage.v1.Refresh
+	5, // 7: qbound.storage.v1.Rhythm.held:type_name -> qbound.storage.v1.Span
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_qbound_storage_v1_counters_proto_init() }
@@ -182,13 +760,14 @@ func file_qbound_storage_v1_counters_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_storage_v1_counters_proto_rawDesc), len(file_qbound_storage_v1_counters_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   2,
+			NumEnums:      1,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_qbound_storage_v1_counters_proto_goTypes,
 		DependencyIndexes: file_qbound_storage_v1_counters_proto_depIdxs,
+		EnumInfos:         file_qbound_storage_v1_counters_proto_enumTypes,
 		MessageInfos:      file_qbound_storage_v1_counters_proto_msgTypes,
 	}.Build()
 	File_qbound_storage_v1_counters_proto = out.File

@@ -1,0 +1,200 @@
+package slots
+
+import (
+	"cmp"
+	"encoding/binary"
+	"hash/fnv"
+	"slices"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server/internal/storagepb"
+)
+
+const (
+	// window is how many readings wait, and so how many one may overtake.
+	window = 3
+	// A reading overtaken by more than maxOvertaken has a wrong time.
+	maxOvertaken = 8
+	// remembered is how many settled readings are kept, to know a repeat by.
+	remembered = 8
+	// maxFingerprints is the length of each list of readings that were left out.
+	maxFingerprints = 16
+)
+
+// A fate is what becomes of a reading on arrival.
+type fate int
+
+const (
+	admitted fate = iota // it waits
+	repeated             // it was waiting already
+	leftOut              // it is new, and has been counted
+	past                 // it was dealt with before, as far as can be told
+)
+
+// admit puts a reading among those that wait, unless it is of no use.
+func (k counter) admit(r *qboundv1.Reading, unit qboundv1.TimeUnit) fate {
+	t, ok := nanos(r.GetTime(), unit)
+	p := &storagepb.Point{Time: t, Octets: r.GetOctets(), Discontinuity: r.GetDiscontinuity()}
+	if k.wasLeftOut(p) {
+		return past
+	}
+	if !ok || k.inFuture(t) {
+		leaveOut(p, &k.Ahead, &k.counts.Refused)
+		return leftOut
+	}
+	// A reading beyond all others, in time or in value, cannot be a repeat.
+	unseen := len(k.Settled)+len(k.Waiting) == 0 || t < k.Earliest
+	if unseen {
+		k.Earliest = t
+	}
+	if p.Octets > k.Highest {
+		k.Highest, unseen = p.Octets, true
+	}
+	if base := k.baseline(); base != nil && t <= base.Time {
+		return k.admitOld(p, unseen)
+	}
+
+	i, taken := search(k.Waiting, t)
+	switch {
+	case taken && k.Waiting[i].Octets == p.Octets:
+		return repeated
+	case taken:
+		leaveOut(p, &k.Rejected, &k.counts.Conflicts)
+		return leftOut
+	case k.state.Summed > k.state.Start && t < k.state.Summed:
+		k.counts.Late++ // the other counters went on without it, but it is a baseline
+	}
+	for _, later := range k.Waiting[i:] {
+		later.Overtaken++
+	}
+	k.Waiting = slices.DeleteFunc(slices.Insert(k.Waiting, i, p), func(p *storagepb.Point) bool {
+		if p.Overtaken > maxOvertaken {
+			leaveOut(p, &k.Ahead, &k.counts.Refused)
+		}
+		return p.Overtaken > maxOvertaken
+	})
+	return admitted
+}
+
+// admitOld deals with a reading whose time is settled.
+func (k counter) admitOld(p *storagepb.Point, unseen bool) fate {
+	switch i, taken := search(k.Settled, p.Time); {
+	case taken && k.Settled[i].Octets == p.Octets, !taken && i == 0 && !unseen:
+		return past
+	case taken:
+		leaveOut(p, &k.Rejected, &k.counts.Conflicts)
+	default:
+		leaveOut(p, &k.Rejected, &k.counts.Late)
+	}
+	return leftOut
+}
+
+func search(points []*storagepb.Point, t int64) (int, bool) {
+	return slices.BinarySearchFunc(points, t, func(p *storagepb.Point, t int64) int { return cmp.Compare(p.Time, t) })
+}
+
+func fingerprint(p *storagepb.Point) uint64 {
+	var b [16]byte
+	binary.LittleEndian.PutUint64(b[:], uint64(p.Time))
+	binary.LittleEndian.PutUint64(b[8:], p.Octets)
+	h := fnv.New64a()
+	h.Write(b[:])
+	return h.Sum64()
+}
+
+// leaveOut counts p, and lists it so that it is not counted again.
+func leaveOut(p *storagepb.Point, list *[]uint64, count *uint64) {
+	*list = appendLast(*list, fingerprint(p), maxFingerprints)
+	*count++
+}
+
+func (k counter) wasLeftOut(p *storagepb.Point) bool {
+	if len(k.Ahead)+len(k.Rejected) == 0 {
+		return false
+	}
+	f := fingerprint(p)
+	return slices.Contains(k.Ahead, f) || slices.Contains(k.Rejected, f)
+}
+
+// appendLast appends v to s, and keeps the last n.
+func appendLast[T any](s []T, v T, n int) []T {
+	return append(slices.Delete(s, 0, max(0, len(s)+1-n)), v)
+}
+
+// baseline returns the last settled reading, or nil.
+func (k counter) baseline() *storagepb.Point {
+	if len(k.Settled) == 0 {
+		return nil
+	}
+	return k.Settled[len(k.Settled)-1]
+}
+
+func (k counter) settleOverflow() {
+	for len(k.Waiting) > window {
+		k.settle()
+	}
+}
+
+// flush settles the waiting readings, up to one that only a later reading can
+// explain: a leap in time, or a fall to zero.
+func (k counter) flush() {
+	for len(k.Waiting) > 0 && k.credible() {
+		if len(k.Waiting) == 1 && k.dips(k.Waiting[0]) {
+			return
+		}
+		k.settle()
+	}
+}
+
+// finish leaves nothing waiting or held back.
+func (k counter) finish() {
+	for len(k.Waiting) > 0 && k.credible() {
+		k.settle()
+	}
+	k.counts.Refused += uint64(len(k.Waiting))
+	k.Waiting = nil
+	if k.Rhythm != nil {
+		k.conclude()
+	}
+}
+
+// credible reports whether the time of the first waiting reading is borne out:
+// it is soon after the baseline, or readings go on at their pace from there.
+func (k counter) credible() bool {
+	if base := k.baseline(); base != nil && !k.silence(base.Time, k.Waiting[0].Time) {
+		return true
+	}
+	for i, next := range k.Waiting[1:] {
+		if p := k.Waiting[i]; p.Overtaken == 0 && !k.silence(p.Time, next.Time) {
+			return true
+		}
+	}
+	return false
+}
+
+// settle takes the first waiting reading for good, or leaves it out.
+func (k counter) settle() {
+	p, base := k.Waiting[0], k.baseline()
+	var next *storagepb.Point
+	if len(k.Waiting) > 1 {
+		next = k.Waiting[1]
+	}
+	switch {
+	case k.pastMaxGap(p.Time):
+		leaveOut(p, &k.Ahead, &k.counts.Refused)
+	case base == nil && next != nil && k.silence(p.Time, next.Time), // far in the past
+		k.dips(p) && next != nil && !next.Discontinuity && next.Octets >= base.Octets:
+		leaveOut(p, &k.Rejected, &k.counts.Refused)
+	default:
+		k.reach(p.Time)
+		k.difference(base, p, next)
+		k.Settled = appendLast(k.Settled, &storagepb.Point{Time: p.Time, Octets: p.Octets}, remembered)
+	}
+	k.Waiting = slices.Delete(k.Waiting, 0, 1)
+}
+
+// dips reports whether p is a fall that is no fall if the next reading is back
+// up: a stray zero, or an old value whose time is a little ahead.
+func (k counter) dips(p *storagepb.Point) bool {
+	return p.Octets < k.baseline().GetOctets() && !p.Discontinuity && (p.Octets == 0 || p.Overtaken > 0)
+}

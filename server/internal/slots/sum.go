@@ -1,0 +1,157 @@
+package slots
+
+import (
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/qbound/qbound/server/internal/storagepb"
+)
+
+// maxLag is how many spans of one counter wait for the other counters.
+const maxLag = 32
+
+// sum makes slots as far as every counter is covered, and further while one is
+// more than maxLag spans ahead.
+func (l *link) sum() {
+	for {
+		fewest, most := l.backlog()
+		if fewest == 0 {
+			if most <= maxLag {
+				return
+			}
+			l.hurry()
+			if fewest, most = l.backlog(); fewest == 0 && most <= maxLag {
+				return
+			}
+		}
+		l.advance()
+	}
+}
+
+// backlog drops the spans that have been summed, and returns the fewest and the
+// most that any counter has left.
+func (l *link) backlog() (fewest, most int) {
+	fewest = math.MaxInt
+	for _, k := range l.state.Counters {
+		done := 0
+		for done < len(k.Spans) && k.Spans[done].End <= l.state.Summed {
+			done++
+		}
+		k.Spans = slices.Delete(k.Spans, 0, done)
+		fewest, most = min(fewest, len(k.Spans)), max(most, len(k.Spans))
+	}
+	return fewest, most
+}
+
+// hurry gets what it can from the counters that hold up the others.
+func (l *link) hurry() {
+	for i := range l.state.Counters {
+		k := l.counter(i)
+		if len(k.Spans) == 0 {
+			k.flush()
+		}
+		if len(k.Spans) == 0 && k.Rhythm != nil {
+			k.conclude()
+		}
+	}
+}
+
+// sumToEnd makes slots of every span. A counter that reaches the last slot adds
+// nothing to the rest of it.
+func (l *link) sumToEnd() {
+	s := l.state
+	end := s.Summed
+	for _, k := range s.Counters {
+		if k.Rhythm != nil {
+			end = max(end, k.Rhythm.Covered)
+		}
+	}
+	if end == s.Start {
+		return
+	}
+	lastSlot := end - 1 - (end-1-s.Start)%l.slot
+	for i := range s.Counters {
+		if k := l.counter(i); k.Rhythm != nil && k.Rhythm.Covered >= lastSlot {
+			k.cover(end, &storagepb.Span{})
+		}
+	}
+	for _, most := l.backlog(); most > 0; _, most = l.backlog() {
+		l.advance()
+	}
+	if s.Open != nil {
+		l.emit(s.Open)
+		s.Open = nil
+	}
+}
+
+// advance sums up to the next time at which a span begins or ends. Some counter
+// must have a span, and none a span that has been summed.
+func (l *link) advance() {
+	s := l.state
+	end, known := int64(math.MaxInt64), true
+	for _, k := range s.Counters {
+		if len(k.Spans) == 0 {
+			known = false
+		} else if span := k.Spans[0]; span.End-span.Nanos > s.Summed {
+			end, known = min(end, span.End-span.Nanos), false
+		} else {
+			end, known = min(end, span.End), known && !span.Unknown
+		}
+	}
+	for s.Summed < end {
+		left, room := end-s.Summed, l.slot-(s.Summed-s.Start)%l.slot
+		length := min(left, room)
+		part := l.part(length, known)
+		if length == l.slot {
+			part.Slots = uint64(left / l.slot)
+		}
+		s.Summed += length * int64(part.Slots)
+		if s.Open != nil {
+			join(part, s.Open)
+		}
+		if s.Open = part; length == room {
+			l.emit(part)
+			s.Open = nil
+		}
+	}
+}
+
+// part returns a slot that holds so many nanoseconds of each counter's first span.
+func (l *link) part(length int64, known bool) *storagepb.Stretch {
+	part := &storagepb.Stretch{Slots: 1}
+	if !known {
+		return part
+	}
+	part.Bits = []float64{0}
+	for _, k := range l.state.Counters {
+		span := k.Spans[0]
+		part.Bits[0] += 8 * share(span.Octets, uint64(length), uint64(span.Nanos))
+		coarsen(part, span.ResolutionNanos, span.Cached)
+	}
+	return part
+}
+
+// share returns octets·part/whole for part ≤ whole, exactly if that is a whole
+// number up to 2⁵³.
+func share(octets, part, whole uint64) float64 {
+	hi, lo := bits.Mul64(octets, part)
+	quotient, remainder := bits.Div64(hi, lo, whole)
+	return float64(quotient) + float64(remainder)/float64(whole)
+}
+
+// join adds another part of the same slot to s. If either is unknown, so is s.
+func join(s, other *storagepb.Stretch) {
+	if len(s.Bits) == 0 || len(other.Bits) == 0 {
+		s.Bits, s.ResolutionNanos, s.Cached = nil, 0, false
+		return
+	}
+	s.Bits[0] += other.Bits[0]
+	coarsen(s, other.ResolutionNanos, other.Cached)
+}
+
+func coarsen(s *storagepb.Stretch, resolution int64, cached bool) {
+	if resolution > s.ResolutionNanos || resolution == s.ResolutionNanos && cached {
+		s.ResolutionNanos, s.Cached = resolution, cached
+	}
+}

@@ -1,0 +1,153 @@
+package server
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"sync"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server/internal/slots"
+	"github.com/qbound/qbound/server/internal/storagepb"
+	"github.com/qbound/qbound/server/internal/wire"
+	"github.com/qbound/qbound/solver/queue"
+)
+
+// A tracePart is a message of a stream that has settings first, and then samples.
+type tracePart interface {
+	GetSettings() *qboundv1.Settings
+	GetSamples() *qboundv1.Samples
+}
+
+// firstPart returns the first message of such a stream, and its settings.
+func firstPart[P tracePart](recv func() (P, error)) (P, *wire.Settings, error) {
+	part, err := recv()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return part, nil, err
+	}
+	settings, err := wire.ReadSettings(part.GetSettings())
+	return part, settings, err
+}
+
+// readTrace passes the samples of part, and of the rest of its stream, to t.
+func readTrace[P tracePart](part P, recv func() (P, error), t *traceReader) error {
+	for {
+		err := t.take(part.GetSamples())
+		if err != nil {
+			return wire.InSettings(err)
+		}
+		switch part, err = recv(); {
+		case errors.Is(err, io.EOF):
+			return wire.InSettings(t.finish())
+		case err != nil:
+			return err
+		case part.GetSettings() != nil:
+			return wire.Invalid("settings", "only the first message may have them; start another call to change them")
+		}
+	}
+}
+
+// A traceReader turns one call's samples, of either kind, into volumes.
+type traceReader struct {
+	add  func(first uint64, bits []float64) error
+	next uint64 // the slot after the last one added
+
+	config   slots.Config
+	counters *storagepb.Counters    // nil until a reading comes
+	counts   *qboundv1.SampleCounts // likewise
+	scratch  []float64
+	// resolution is that of all slots so far.
+	resolution wire.Resolution
+
+	periodSlots uint64 // zero if there is only one period
+	mu          sync.Mutex
+	unreported  map[int]wire.Resolution // by period; nil if nobody asks
+}
+
+func newTraceReader(s *wire.Settings, add func(first uint64, bits []float64) error) *traceReader {
+	return &traceReader{
+		add:         add,
+		config:      slots.Config{Slot: s.Slot, Capacity: s.Capacity, Counters: s.Counters, MaxGap: queue.MaxSlots},
+		periodSlots: uint64(s.Period / s.Slot),
+	}
+}
+
+// keepPeriods has t keep each period's resolution until popResolution takes it.
+func (t *traceReader) keepPeriods() { t.unreported = map[int]wire.Resolution{} }
+
+// popResolution may be called from any goroutine.
+func (t *traceReader) popResolution(period int) wire.Resolution {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	defer delete(t.unreported, period)
+	return t.unreported[period]
+}
+
+func (t *traceReader) take(s *qboundv1.Samples) error {
+	if err := slots.Validate(t.config, s); err != nil {
+		return err
+	}
+	if t.counters == nil && len(s.GetReadings()) > 0 {
+		if t.next > 0 {
+			return wire.Invalid("samples.readings", "the call began with volumes; send only one kind in a call")
+		}
+		t.counters, t.counts, t.scratch = &storagepb.Counters{}, &qboundv1.SampleCounts{}, make([]float64, 4096)
+	}
+	switch {
+	case t.counters == nil:
+		first := cmp.Or(s.GetFirstSlot(), t.next)
+		t.next = first + uint64(len(s.GetBits()))
+		return t.add(first, s.GetBits())
+	case len(s.GetBits()) > 0 || s.GetFirstSlot() > 0:
+		return wire.Invalid("samples.bits", "the call began with readings; send only one kind in a call")
+	}
+	stretches, _ := slots.Convert(t.config, t.counters, t.counts, s)
+	return t.addStretches(stretches)
+}
+
+func (t *traceReader) finish() error {
+	if t.counters != nil {
+		if err := t.addStretches(slots.Finish(t.config, t.counters, t.counts)); err != nil || t.next > 0 {
+			return err
+		}
+		return wire.Invalid("samples.readings", "they cover no time, and %d were refused; give at least two of a counter, and check the unit of their times", t.counts.GetRefused())
+	}
+	if t.next == 0 {
+		return wire.Invalid("samples", "the stream ended with no samples")
+	}
+	return nil
+}
+
+func (t *traceReader) addStretches(stretches []*storagepb.Stretch) error {
+	for _, s := range stretches {
+		t.resolution.Add(s)
+		for first := t.next; t.next < first+s.GetSlots(); {
+			if err := t.addPiece(s, t.next-first); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// addPiece adds s's slots from that one on, as far as the scratch space and the
+// open period go.
+func (t *traceReader) addPiece(s *storagepb.Stretch, from uint64) error {
+	n, period := min(s.GetSlots()-from, uint64(len(t.scratch))), 0
+	if t.periodSlots > 0 {
+		n, period = min(n, t.periodSlots-t.next%t.periodSlots), int(t.next/t.periodSlots)
+	}
+	t.next += n
+	if len(s.GetBits()) == 0 {
+		return t.add(t.next, nil)
+	}
+	if t.unreported != nil {
+		t.mu.Lock()
+		r := t.unreported[period]
+		r.Add(s)
+		t.unreported[period] = r
+		t.mu.Unlock()
+	}
+	slots.Expand(s, from, from+n, t.scratch)
+	return t.add(t.next-n, t.scratch[:n])
+}
