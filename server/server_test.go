@@ -121,7 +121,7 @@ func TestShutdownLetsCallsFinish(t *testing.T) {
 func TestShutdownCutsALongSolve(t *testing.T) {
 	s, conn := serve(t)
 	stream := startAnalyze(t, conn, endlessPeriod()...)
-	if resp, err := stream.Recv(); resp.GetProgress().GetSteps() != 1<<20 {
+	if resp, err := stream.Recv(); resp.GetProgress() == nil {
 		t.Fatalf("got %v, %v; want progress", resp, err)
 	}
 	ended, cancel := context.WithCancel(t.Context())

@@ -111,7 +111,7 @@ func readConfig(path string, cmd *cobra.Command) (map[string]preset, error) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			return presets, nil
 		} else if err != nil {
-			return nil, fmt.Errorf("%s is not YAML: %s", path, strings.TrimPrefix(err.Error(), "yaml: "))
+			return nil, fmt.Errorf("%s is not YAML: %s; write \"key: value\" lines in UTF-8, indented with spaces", path, strings.TrimPrefix(err.Error(), "yaml: "))
 		}
 		top := document.Content[0]
 		if isEmpty(top) {
