@@ -64,7 +64,7 @@ func (k counter) rose(from, to int64, octets uint64) {
 	default:
 		k.coverStep(rise)
 	}
-	r.Began, r.Whole, r.Brisk = to, true, brisk
+	r.Began, r.Whole, r.Brisk = to, true, brisk && r.Whole
 	if r.Cycles >= k.cyclesNeeded() {
 		k.decide(cached)
 	}
@@ -82,8 +82,8 @@ func (k counter) keepsRhythm(length int64, brisk bool) bool {
 		shortest, longest = min(length, r.ShortestNanos), max(length, r.LongestNanos)
 	}
 	if k.tooSlow(length) || longest-shortest > k.slack(shortest) {
-		// An idle link makes a cache's cycles longer, but nothing makes them shorter.
-		return r.Refresh == cached && length > r.LongestNanos
+		// An idle link makes a cache's cycles longer, but only jitter makes them shorter.
+		return r.Refresh == cached && r.ShortestNanos-length <= k.slack(r.ShortestNanos)
 	}
 	r.Cycles, r.ShortestNanos, r.LongestNanos = min(r.Cycles+1, laterCycles), shortest, longest
 	return true

@@ -548,7 +548,7 @@ type Rhythm struct {
 	Began int64 `protobuf:"fixed64,3,opt,name=began,proto3" json:"began,omitempty"`
 	// True if it began at a rise, and false if at a new baseline.
 	Whole bool `protobuf:"varint,4,opt,name=whole,proto3" json:"whole,omitempty"`
-	// True if the last cycle had no reading between its ends.
+	// True if the last cycle was whole, and had no reading between its ends.
 	Brisk bool `protobuf:"varint,5,opt,name=brisk,proto3" json:"brisk,omitempty"`
 	// How many cycles in a row have been about equally long.
 	Cycles uint32 `protobuf:"varint,6,opt,name=cycles,proto3" json:"cycles,omitempty"`
