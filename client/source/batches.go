@@ -7,8 +7,12 @@ import (
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
-// batchSlots is the most slots in a batch: 128 KiB of them.
-const batchSlots = 1 << 14
+const (
+	// batchSlots is the most slots in a batch: 128 KiB of them.
+	batchSlots = 1 << 14
+	// batchReadings is the most readings that Ingest takes in a batch.
+	batchReadings = 4096
+)
 
 // errStopped unwinds a read whose consumer wants no more.
 var errStopped = errors.New("stopped")
@@ -22,6 +26,8 @@ type batcher struct {
 	first uint64    // the index of bits[0]
 	bits  []float64 // the slots in hand, with room for more
 	sent  uint64    // the index just past the last slot yielded
+
+	readings []*qboundv1.Reading // in hand, in place of slots
 }
 
 // room returns space for at least one more slot. Fill some, then call extend.
@@ -57,8 +63,20 @@ func (b *batcher) skip() error {
 
 func (b *batcher) anyKnown() bool { return b.sent > 0 || len(b.bits) > 0 }
 
-// flush yields the slots in hand, if any.
+// addReading appends a reading.
+func (b *batcher) addReading(r *qboundv1.Reading) error {
+	if b.readings = append(b.readings, r); len(b.readings) > batchReadings {
+		return b.flush()
+	}
+	return nil
+}
+
+// flush yields the slots in hand, if any, or all readings but the newest. With a
+// reading beside the last batch's Flush, a server can tell when it is sent again.
 func (b *batcher) flush() error {
+	if len(b.readings) > 1 {
+		b.sendReadings(len(b.readings)-1, false)
+	}
 	if len(b.bits) > 0 {
 		b.send()
 	}
@@ -68,8 +86,12 @@ func (b *batcher) flush() error {
 	return nil
 }
 
-// finish is flush, but also marks any unknown slots at the end.
+// finish is flush, but also marks any unknown slots at the end, and keeps no
+// reading back.
 func (b *batcher) finish() error {
+	if len(b.readings) > 0 {
+		b.sendReadings(len(b.readings), true)
+	}
 	if b.first > b.sent {
 		b.send()
 	}
@@ -81,5 +103,11 @@ func (b *batcher) send() {
 	b.first += uint64(len(b.bits))
 	b.sent = b.first
 	b.bits = b.bits[len(b.bits):]
+	b.stopped = b.stopped || !b.yield(batch)
+}
+
+func (b *batcher) sendReadings(n int, last bool) {
+	batch := &qboundv1.Samples{Readings: b.readings[:n:n], TimeUnit: qboundv1.TimeUnit_TIME_UNIT_NANOSECONDS, Flush: last}
+	b.readings = b.readings[n:]
 	b.stopped = b.stopped || !b.yield(batch)
 }

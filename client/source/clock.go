@@ -22,6 +22,8 @@ var timeUnitWords = map[string]timeUnit{
 	"ms": milliseconds, "msec": milliseconds, "millis": milliseconds, "milliseconds": milliseconds,
 }
 
+var errFarTime = errors.New("is more than a century from zero; correct it, and give every time in the same unit")
+
 // clock reads the cells of one column as times, without passing through floats.
 // The column's name settles the unit, or else its first time does.
 type clock struct {
@@ -41,7 +43,7 @@ func newClock(nameWords []string) clock {
 // parse returns a time since the column's own zero.
 func (c *clock) parse(cell []byte) (time.Duration, error) {
 	if len(cell) == 0 {
-		return 0, errors.New("the packet has no time; give it one, or remove the row")
+		return 0, errors.New("the row has no time; give it one, or remove the row")
 	}
 	d, ok := parseDecimal(cell)
 	if !ok {
@@ -54,7 +56,7 @@ func (c *clock) parse(cell []byte) (time.Duration, error) {
 	}
 	ns, ok := d.fixed(int(c.unit))
 	if !ok {
-		return 0, fmt.Errorf("the time %s is more than a century from zero; correct it, and give every time in the same unit", quote(cell))
+		return 0, fmt.Errorf("the time %s %w", quote(cell), errFarTime)
 	}
 	return time.Duration(ns), nil
 }

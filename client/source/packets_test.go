@@ -46,7 +46,7 @@ func TestPackets(t *testing.T) {
 		{"0 1\n0.1 -2\n", "", slots{8}, `f line 2: "-2" is negative`},
 		{"0 1\n0.1 0.5\n", "", slots{8}, `f line 2: "0.5" is not a packet's size`},
 		{"0 1\n0.1 1e300\n", "", slots{8}, `f line 2: "1e300" is not a packet's size`},
-		{"0,1\n,2\n", "", slots{8}, "f line 2: the packet has no time"},
+		{"0,1\n,2\n", "", slots{8}, "f line 2: the row has no time"},
 		{"12:00:01 1\n", "", nil, `f line 1: "12:00:01" is not a time`},
 		{"0 1\n0.1 2\n1700000000 4\n0.2 8\n", "", slots{8, 16}, `f line 3: the time "1700000000" is 472222h13m19.9s after`},
 		{"1700000000 1\n1700000000100 2\n", "", slots{8}, `f line 2: the time "1700000000100" is more than a century`},

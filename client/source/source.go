@@ -1,9 +1,9 @@
 // Package source turns files of traffic measurements into the volumes of
-// consecutive slots, streaming in constant memory.
+// consecutive slots, or into readings of a counter, streaming in constant memory.
 //
-// It reads a column of numbers, alone or from a delimited table, and lists of
-// packets with a time and a size. What it cannot read for certain it refuses,
-// naming the line and the mend.
+// It reads a column of numbers, alone or from a delimited table; lists of
+// packets with a time and a size; and lists of a counter's values with their
+// times. What it cannot read for certain it refuses, naming the line and the mend.
 package source
 
 // Input passes through these stages:
@@ -14,7 +14,8 @@ package source
 //	volume.go, clock.go  a cell to bits or to a time, by way of decimal.go
 //	column.go            rows to slots, one each
 //	packets.go           rows to packets, which timeline.go sums into slots
-//	batches.go           slots to messages
+//	counter.go           rows to readings, which the server turns into slots
+//	batches.go           slots or readings to messages
 
 import (
 	"cmp"
@@ -40,10 +41,11 @@ const (
 	BytesPerSecond                   // each row is one slot's mean rate
 	BitsPerSecond                    // each row is one slot's mean rate
 	Packets                          // each row is a packet's time and its size in bytes
+	Counter                          // each row is a time and the octets counted so far
 )
 
 // valuesNames is in the order of the constants.
-var valuesNames = []string{"bytes", "bits", "bytes/s", "bits/s", "packets"}
+var valuesNames = []string{"bytes", "bits", "bytes/s", "bits/s", "packets", "counter"}
 
 // ParseValues is the inverse of [Values.String]. It ignores letter case.
 func ParseValues(s string) (Values, error) {
@@ -54,7 +56,7 @@ func ParseValues(s string) (Values, error) {
 	return Bytes + Values(i), nil
 }
 
-// String returns bytes, bits, bytes/s, bits/s or packets.
+// String returns bytes, bits, bytes/s, bits/s, packets or counter.
 func (v Values) String() string {
 	if !v.valid() {
 		return fmt.Sprintf("Values(%d)", int(v))
@@ -74,8 +76,8 @@ type Options struct {
 	Values Values
 	// Slot is the length of a slot. Rates and packets require it.
 	Slot time.Duration
-	// Column picks the values, or the packets' sizes, by a name in the header
-	// or a number from 1. It may be empty when the file leaves no doubt.
+	// Column picks the values, the packets' sizes or the counter, by a name in
+	// the header or a number from 1. It may be empty when the file leaves no doubt.
 	Column string
 }
 
@@ -96,6 +98,9 @@ func (o Options) validate() error {
 // Every finished slot is yielded before Read waits for more of r. An error ends
 // the sequence, after the slots that r would give if it ended at the row before.
 // The sequence consumes r, so use it once.
+//
+// With [Counter], the batches hold readings instead, at most 4,096 each, and the
+// last has Flush set. The newest reading is kept back for that batch.
 func Read(r io.Reader, o Options) iter.Seq2[*qboundv1.Samples, error] {
 	return func(yield func(*qboundv1.Samples, error) bool) {
 		out := &batcher{yield: func(v *qboundv1.Samples) bool { return yield(v, nil) }}
@@ -121,8 +126,12 @@ func read(r io.Reader, o Options, out *batcher) error {
 	if err != nil {
 		return err
 	}
-	if o.Values == Packets {
+	switch o.Values {
+	case Packets:
 		return readPackets(t, o, out)
+	case Counter:
+		return readCounter(t, o, out)
+	default:
+		return readColumn(t, o, out)
 	}
-	return readColumn(t, o, out)
 }

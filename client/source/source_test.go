@@ -65,7 +65,7 @@ func check(t *testing.T, text string, o Options, want slots, wantErr string) {
 }
 
 func TestValuesRoundTrip(t *testing.T) {
-	for name, v := range map[string]Values{"bytes": Bytes, "bits": Bits, "bytes/s": BytesPerSecond, "bits/s": BitsPerSecond, "packets": Packets} {
+	for name, v := range map[string]Values{"bytes": Bytes, "bits": Bits, "bytes/s": BytesPerSecond, "bits/s": BitsPerSecond, "packets": Packets, "counter": Counter} {
 		if got, err := ParseValues(name); got != v || err != nil || v.String() != name {
 			t.Errorf("%s: parsed as %d, %v; printed as %s", name, got, err, v)
 		}
