@@ -11,8 +11,31 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/qbound/qbound/server/internal/journal"
+	"github.com/qbound/qbound/server/internal/link"
 	"github.com/qbound/qbound/solver/queue"
 )
+
+var (
+	errNoStore  = errors.New("this server keeps no links; start it with --data DIR")
+	errStopping = errors.New("the server is stopping")
+)
+
+// codeOf gives each kind of error its status. The error's text is sent with it.
+var codeOf = map[error]codes.Code{
+	errNoStore:             codes.FailedPrecondition,
+	errStopping:            codes.Unavailable,
+	journal.ErrConflict:    codes.Unavailable,
+	journal.ErrFull:        codes.ResourceExhausted,
+	journal.ErrNotFound:    codes.Unavailable,
+	journal.ErrUnavailable: codes.Unavailable,
+	link.ErrClash:          codes.Aborted,
+	link.ErrDamaged:        codes.DataLoss,
+	link.ErrExists:         codes.AlreadyExists,
+	link.ErrLimit:          codes.ResourceExhausted,
+	link.ErrNotFound:       codes.NotFound,
+	link.ErrTrimmed:        codes.OutOfRange,
+}
 
 // toStatus is the one place where an error becomes what a client sees. An error
 // that nobody expected is logged, and its text stays on the server.
@@ -30,6 +53,11 @@ func toStatus(ctx context.Context, log *slog.Logger, err error) error {
 			s = detailed
 		}
 		return s.Err()
+	}
+	for kind, code := range codeOf {
+		if errors.Is(err, kind) {
+			return status.Error(code, err.Error())
+		}
 	}
 	log.ErrorContext(ctx, "call failed", "error", err)
 	return status.Error(codes.Internal, "internal error; the server's log has the cause")

@@ -16,7 +16,7 @@ func Invalid(field, format string, args ...any) error {
 }
 
 // InSettings gives a solver's error the path of its field, in a request that
-// has settings and volumes.
+// has settings and samples.
 func InSettings(err error) error {
 	return rename(err, map[string]string{
 		"slot":       "settings.slot",
@@ -48,6 +48,14 @@ func InProblem(err error) error {
 		"max_cells": "solver.max_cells",
 		"bins":      "solver.bins",
 	})
+}
+
+// Within puts the field of an input error inside another field.
+func Within(outer string, err error) error {
+	if bad, ok := errors.AsType[*queue.InputError](err); ok {
+		return &queue.InputError{Field: outer + "." + bad.Field, Reason: bad.Reason}
+	}
+	return err
 }
 
 func rename(err error, paths map[string]string) error {

@@ -1,0 +1,85 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"golang.org/x/sync/semaphore"
+	"google.golang.org/grpc/status"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server/internal/link"
+)
+
+// A stream is read only while its unanswered batches fit these.
+const (
+	maxUnanswered      = 1 << 11
+	maxUnansweredBytes = 16 << 20
+)
+
+// An answered is a batch's answer, and the room that the batch took.
+type answered struct {
+	id    uint64
+	name  string
+	bytes int64
+	link.Answer
+}
+
+func (s *linkService) Ingest(stream qboundv1.LinkService_IngestServer) error {
+	if s.node == nil {
+		return errNoStore
+	}
+	ctx, done := s.untilDrained(stream.Context())
+	defer done()
+	session, ctx := s.node.NewSession(ctx)
+	room := semaphore.NewWeighted(maxUnansweredBytes)
+	answers := make(chan answered, maxUnanswered)
+
+	// Recv cannot be interrupted, so it has the goroutine, and ends after this call.
+	ended := make(chan error, 1)
+	go func() {
+		for {
+			req, err := stream.Recv()
+			samples := req.GetSamples()
+			bytes := int64(8*len(samples.GetBits()) + 80*len(samples.GetReadings()) + len(req.GetLink()))
+			bytes = min(max(bytes, maxUnansweredBytes/maxUnanswered), maxUnansweredBytes)
+			if errors.Is(err, io.EOF) {
+				ended <- room.Acquire(ctx, maxUnansweredBytes) // once all are answered
+				return
+			} else if err == nil {
+				err = room.Acquire(ctx, bytes)
+			}
+			if err != nil {
+				ended <- err
+				return
+			}
+			id, name := req.GetId(), req.GetLink()
+			session.Submit(req, func(a link.Answer) { answers <- answered{id, name, bytes, a} })
+		}
+	}()
+
+	for {
+		select {
+		case a := <-answers:
+			if err := stream.Send(s.ingestResponse(ctx, a)); err != nil {
+				return err
+			}
+			room.Release(a.bytes)
+		case err := <-ended:
+			if ctx.Err() == nil {
+				return err
+			}
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+func (s *linkService) ingestResponse(ctx context.Context, a answered) *qboundv1.IngestResponse {
+	if a.Refusal == nil {
+		return &qboundv1.IngestResponse{Id: a.id, Link: a.name, NextSlot: a.NextSlot, Counts: a.Counts}
+	}
+	refusal := status.Convert(toStatus(ctx, s.log, a.Refusal))
+	return &qboundv1.IngestResponse{Id: a.id, Link: a.name, Refusal: &qboundv1.Refusal{Code: uint32(refusal.Code()), Message: refusal.Message()}}
+}

@@ -1,0 +1,64 @@
+package journal
+
+import (
+	"encoding/base64"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"google.golang.org/protobuf/proto"
+)
+
+const (
+	formatHeader  = "Qbound-Format"
+	summaryHeader = "Qbound-Summary"
+)
+
+// A Record is two messages: a body, and a small summary that can be followed
+// without it.
+type Record struct {
+	Key string
+	// Sequence rises within a key, with gaps.
+	Sequence uint64
+	Time     time.Time
+
+	header nats.Header
+	body   []byte
+}
+
+func newRecord(subject string, sequence uint64, at time.Time, header nats.Header, body []byte) *Record {
+	return &Record{subject[strings.LastIndexByte(subject, '.')+1:], sequence, at, header, body}
+}
+
+func encode(subject string, summary, body proto.Message) (*nats.Msg, error) {
+	m := nats.NewMsg(subject)
+	m.Header.Set(formatHeader, format)
+	brief, err := proto.Marshal(summary)
+	if err != nil {
+		return nil, err
+	}
+	if len(brief) > 0 {
+		m.Header.Set(summaryHeader, base64.StdEncoding.EncodeToString(brief))
+	}
+	m.Data, err = proto.Marshal(body)
+	return m, err
+}
+
+// Decode reads the record's summary and its body. Either may be nil.
+func (r *Record) Decode(summary, body proto.Message) error {
+	if version := r.header.Get(formatHeader); version != format {
+		return fmt.Errorf("record %d of %s has format %q, and this version reads only format %s; upgrade qbound", r.Sequence, r.Key, version, format)
+	}
+	brief, err := base64.StdEncoding.DecodeString(r.header.Get(summaryHeader))
+	if err == nil && summary != nil {
+		err = proto.Unmarshal(brief, summary)
+	}
+	if err == nil && body != nil {
+		err = proto.Unmarshal(r.body, body)
+	}
+	if err != nil {
+		return fmt.Errorf("record %d of %s is damaged: %w", r.Sequence, r.Key, err)
+	}
+	return nil
+}

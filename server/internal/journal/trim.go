@@ -1,0 +1,59 @@
+package journal
+
+import (
+	"context"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// Expired returns, for each partition, the first sequence to keep if the log is
+// to hold nothing from before a time, and about maxBytes at most. It is zero
+// where nothing need go.
+func (l *Log) Expired(ctx context.Context, before time.Time, maxBytes int64) ([]uint64, error) {
+	states, total := make([]jetstream.StreamState, len(l.parts)), 0.0
+	for i, p := range l.parts {
+		info, err := p.stream.Info(ctx)
+		if err != nil {
+			return nil, classify(ctx, err)
+		}
+		states[i] = info.State
+		total += float64(info.State.Bytes)
+	}
+	keep := make([]uint64, len(l.parts))
+	for i, s := range states {
+		if s.Msgs == 0 {
+			continue
+		}
+		if excess := 1 - float64(maxBytes)/total; excess > 0 {
+			keep[i] = s.FirstSeq + uint64(math.Ceil(excess*float64(s.LastSeq+1-s.FirstSeq)))
+		}
+		if !s.FirstTime.Before(before) {
+			continue
+		}
+		switch r, err := l.parts[i].search(ctx, "*", s.LastSeq, func(r *Record) (bool, error) { return !r.Time.Before(before), nil }); {
+		case errors.Is(err, ErrNotFound):
+			keep[i] = s.LastSeq + 1
+		case err != nil:
+			return nil, err
+		default:
+			keep[i] = max(keep[i], r.Sequence)
+		}
+	}
+	return keep, nil
+}
+
+// Trim removes each partition's records from before its sequence in keep.
+func (l *Log) Trim(ctx context.Context, keep []uint64) error {
+	for i, p := range l.parts {
+		if keep[i] <= 1 { // to JetStream, that would mean all of them
+			continue
+		}
+		if err := p.stream.Purge(ctx, jetstream.WithPurgeSequence(keep[i])); err != nil {
+			return classify(ctx, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,124 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server/internal/journal"
+	"github.com/qbound/qbound/server/internal/link"
+)
+
+// Store says where links are kept, and for how long.
+type Store struct {
+	// Dir is the folder of the embedded store. Without one, a server keeps no
+	// links.
+	Dir string
+	// MaxAge and MaxBytes limit the samples and reports that are retained. Zero
+	// means seven days, and 10 GiB. Samples that have no report yet are always kept.
+	MaxAge   time.Duration
+	MaxBytes int64
+}
+
+type linkService struct {
+	qboundv1.UnimplementedLinkServiceServer
+	node *link.Node // nil with no store
+	log  *slog.Logger
+
+	// serving ends when the server begins to stop.
+	serving context.Context
+	drain   context.CancelFunc
+}
+
+func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, log *slog.Logger) (*linkService, error) {
+	if store.MaxAge < 0 || store.MaxBytes < 0 {
+		return nil, errors.New("the limits on retention must not be negative")
+	}
+	s := &linkService{log: log}
+	s.serving, s.drain = context.WithCancel(context.Background())
+	if store.Dir == "" {
+		return s, nil
+	}
+	j, err := journal.Open(s.serving, journal.Config{Dir: store.Dir, Log: log})
+	if err != nil {
+		return nil, err
+	}
+	if s.node, err = link.Start(link.Config{
+		Journal: j, MaxLinks: maxLinks, Solves: solves, Log: log,
+		MaxAge: cmp.Or(store.MaxAge, 7*24*time.Hour), MaxBytes: cmp.Or(store.MaxBytes, 10<<30),
+	}); err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
+	return s, nil
+}
+
+func (s *linkService) close() error {
+	if s.node == nil {
+		return nil
+	}
+	s.node.Stop()
+	return s.node.Journal.Close()
+}
+
+// untilDrained returns a context for a call that would otherwise never end.
+func (s *linkService) untilDrained(ctx context.Context) (context.Context, func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	stop := context.AfterFunc(s.serving, func() { cancel(errStopping) })
+	return ctx, func() {
+		stop()
+		cancel(nil)
+	}
+}
+
+func (s *linkService) CreateLink(ctx context.Context, req *qboundv1.CreateLinkRequest) (*qboundv1.CreateLinkResponse, error) {
+	if s.node == nil {
+		return nil, errNoStore
+	}
+	l, err := s.node.Create(ctx, req.GetLink())
+	return &qboundv1.CreateLinkResponse{Link: l}, err
+}
+
+func (s *linkService) GetLink(ctx context.Context, req *qboundv1.GetLinkRequest) (*qboundv1.GetLinkResponse, error) {
+	if s.node == nil {
+		return nil, errNoStore
+	}
+	l, err := s.node.Get(ctx, req.GetName())
+	return &qboundv1.GetLinkResponse{Link: l}, err
+}
+
+func (s *linkService) ListLinks(ctx context.Context, req *qboundv1.ListLinksRequest) (*qboundv1.ListLinksResponse, error) {
+	if s.node == nil {
+		return nil, errNoStore
+	}
+	return s.node.List(ctx, req)
+}
+
+func (s *linkService) UpdateLink(ctx context.Context, req *qboundv1.UpdateLinkRequest) (*qboundv1.UpdateLinkResponse, error) {
+	if s.node == nil {
+		return nil, errNoStore
+	}
+	l, err := s.node.Update(ctx, req.GetLink(), req.GetUpdateMask().GetPaths())
+	return &qboundv1.UpdateLinkResponse{Link: l}, err
+}
+
+func (s *linkService) DeleteLink(ctx context.Context, req *qboundv1.DeleteLinkRequest) (*qboundv1.DeleteLinkResponse, error) {
+	if s.node == nil {
+		return nil, errNoStore
+	}
+	return &qboundv1.DeleteLinkResponse{}, s.node.Delete(ctx, req.GetName())
+}
+
+func (s *linkService) Watch(req *qboundv1.WatchRequest, stream qboundv1.LinkService_WatchServer) error {
+	if s.node == nil {
+		return errNoStore
+	}
+	ctx, done := s.untilDrained(stream.Context())
+	defer done()
+	err := s.node.Watch(ctx, req, stream.Send)
+	return cmp.Or(context.Cause(ctx), err)
+}

@@ -1,0 +1,244 @@
+package server_test
+
+import (
+	"bytes"
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protowire"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server"
+)
+
+func TestSecondServerOnAFolderIsRefused(t *testing.T) {
+	store := server.Store{Dir: t.TempDir()}
+	startLive(t, store)
+	if _, err := server.New(server.Config{Store: store}); err == nil || !strings.Contains(err.Error(), "in use by another server") {
+		t.Errorf("got %v", err)
+	}
+}
+
+// holds reports whether any file under dir has a slot of so many bits.
+func holds(t *testing.T, dir string, bits float64) (found bool) {
+	editFiles(t, dir, func(data []byte) bool {
+		found = found || bytes.Contains(data, protowire.AppendFixed64(nil, math.Float64bits(bits)))
+		return false
+	})
+	return found
+}
+
+// editFiles passes each file under dir to edit, and saves it if told to.
+func editFiles(t *testing.T, dir string, edit func(data []byte) bool) {
+	t.Helper()
+	if err := filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
+		var data []byte
+		if err == nil && !d.IsDir() {
+			if data, err = os.ReadFile(path); err == nil && edit(data) {
+				err = os.WriteFile(path, data, 0o600)
+			}
+		}
+		if errors.Is(err, fs.ErrNotExist) { // the server removed it meanwhile
+			return nil
+		}
+		return err
+	}); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestRetentionKeepsWhatHasNoReportYet(t *testing.T) {
+	for name, store := range map[string]server.Store{"age": {MaxAge: 500 * time.Millisecond}, "size": {MaxBytes: 2}} {
+		t.Run(name, func(t *testing.T) {
+			const solved, open = 1.2345, 2.3456
+			dir, bits := t.TempDir(), append(slices.Repeat([]float64{solved}, 30), open, open, open, open, open, open, open, open)
+			l := startLive(t, server.Store{Dir: dir})
+			l.create("a", "")
+			l.store("a", 0, bits)
+			l.watch("a", "").reports(0, 3)
+			l.stop()
+
+			store.Dir = dir
+			l = startLive(t, store)
+			var err error
+			l.eventually(func() bool {
+				_, err = l.watch("a", "").until(isReport)
+				return err != nil
+			})
+			failsWith(t, err, codes.OutOfRange, "the oldest is period")
+			// Once the samples are gone, other ones can no longer be told from them.
+			l.eventually(func() bool {
+				answers, err := l.ingest(batchOf("a", 21, 9))
+				return err == nil && answers[0].GetRefusal() == nil
+			})
+			l.stop()
+
+			l = startLive(t, server.Store{Dir: dir})
+			l.store("a", 38, []float64{0, 0})
+			if r := l.watch("a", "from_period: 3").reports(3, 1)[0]; r.GetMissingSlots() != 0 || math.Abs(r.GetArrivedBits()-8*open) > 1e-9 {
+				t.Errorf("got %v", r)
+			}
+		})
+	}
+}
+
+// spoil changes one byte of each stored copy of a number.
+func spoil(t *testing.T, dir string, number float64) {
+	t.Helper()
+	if !holds(t, dir, number) {
+		t.Fatalf("%v is not stored", number)
+	}
+	pattern := protowire.AppendFixed64(nil, math.Float64bits(number))
+	editFiles(t, dir, func(data []byte) (found bool) {
+		for at := bytes.Index(data, pattern); at >= 0; at = bytes.Index(data, pattern) {
+			data[at]++
+			found = true
+		}
+		return found
+	})
+}
+
+func TestDamageIsReported(t *testing.T) {
+	store := server.Store{Dir: t.TempDir()}
+	l := startLive(t, store)
+	l.create("a", "")
+	for period := range 4 {
+		l.store("a", 10*period, slices.Repeat([]float64{1.0625 + float64(period)}, 10))
+	}
+	for slot, bits := range []float64{1, 1.234567, 1} {
+		l.store("a", 40+slot, []float64{bits})
+	}
+	l.watch("a", "").reports(0, 4)
+	l.stop()
+	spoil(t, store.Dir, 20.625) // what arrived in period 1
+	spoil(t, store.Dir, 1.234567)
+
+	l = startLive(t, store)
+	w := l.watch("a", "")
+	w.reports(0, 1)
+	_, err := w.until(isReport)
+	failsWith(t, err, codes.DataLoss, "period 1 ")
+	l.store("a", 43, make([]float64, 7))
+	if r := l.watch("a", "from_period: 2").reports(2, 3)[2]; r.GetMissingSlots() != 1 || !slices.Contains(noteKinds(r.GetNotes()), "DAMAGED") {
+		t.Errorf("got %v", r)
+	}
+}
+
+func TestFullDiskRefusesWritesAndLosesNothing(t *testing.T) {
+	dir := t.TempDir()
+	if out, err := exec.Command(outside(t, "mount"), "-t", "tmpfs", "-o", "size=16m", "tmpfs", dir).CombinedOutput(); err != nil {
+		t.Skipf("only root can make a small disk: %s", out)
+	}
+	t.Cleanup(func() { _ = exec.Command("umount", dir).Run() })
+	l := startLive(t, server.Store{Dir: dir})
+	l.create("a", "settings {period {seconds: 100}}")
+	filler := filepath.Join(dir, "filler")
+	l.must(os.WriteFile(filler, make([]byte, 9<<20), 0o600))
+
+	ones, stored := slices.Repeat([]float64{1}, 10_010), 0
+	var err error
+	for ; err == nil; stored++ {
+		_, err = l.ingest(batchOf("a", stored*len(ones), ones...))
+	}
+	failsWith(t, err, codes.ResourceExhausted, "the disk has")
+	if stored--; l.status("a").GetNextSlot() != uint64(stored*len(ones)) {
+		t.Errorf("%d batches were acknowledged, and the status is %v", stored, l.status("a"))
+	}
+	if os.WriteFile(filler, make([]byte, 16<<20), 0o600) == nil { // takes the last byte
+		t.Fatal("the disk is not full")
+	}
+	_, err = l.ingest(batchOf("a", stored*len(ones), ones...))
+	failsWith(t, err, codes.ResourceExhausted, "0 MiB free")
+	l.must(os.Remove(filler))
+	l.store("a", stored*len(ones), ones)
+	for _, r := range l.watch("a", "").reports(0, stored+1) {
+		if r.GetArrivedBits() != 10_010 {
+			t.Errorf("got %v", r)
+		}
+	}
+}
+
+var newFixture = flag.String("new-fixture", "", "write a store of today's format to this folder")
+
+// fixtureTraffic is the samples of a fixture's link "volumes". The first 35 are stored.
+var fixtureTraffic = slices.Repeat([]float64{0, 9, 4, 1, 2, 6, 3, 3}, 5)
+
+// fixtureReadings is the same for its link "readings", whose counter rises by 1 a slot.
+func fixtureReadings(from, to int, flush bool) *qboundv1.IngestRequest {
+	s := &qboundv1.Samples{Flush: flush}
+	for i := from; i < to; i++ {
+		s.Readings = append(s.Readings, &qboundv1.Reading{Time: 1_700_000_000_000 + 10*int64(i), Octets: 1000 + uint64(i)})
+	}
+	return &qboundv1.IngestRequest{Link: "readings", Samples: s}
+}
+
+// TestEveryFormatOpens opens the store that each format's first version wrote.
+// Never change one: a new format adds another, with -new-fixture.
+func TestEveryFormatOpens(t *testing.T) {
+	if *newFixture != "" {
+		l := startLive(t, server.Store{Dir: *newFixture})
+		l.create("volumes", "labels {key: 'site' value: '東京'} settings {buffer_bits: 12 objective {max_loss_ratio: 0.01}}")
+		l.create("readings", "settings {capacity_bits_per_second: 1000}")
+		l.create("deleted", "")
+		_, err := l.DeleteLink(l.ctx, &qboundv1.DeleteLinkRequest{Name: "deleted"})
+		l.must(err)
+		l.store("volumes", 0, fixtureTraffic[:35])
+		_, err = l.ingest(fixtureReadings(0, 35, false))
+		l.must(err)
+		l.watch("volumes", "").reports(0, 3)
+		l.watch("readings", "").reports(0, 2)
+		time.Sleep(time.Second) // for the checkpoints
+		l.stop()
+	}
+	fixtures, err := filepath.Glob("testdata/format-*")
+	if len(fixtures) == 0 {
+		t.Fatal("no fixture", err)
+	}
+	for _, fixture := range fixtures {
+		dir := t.TempDir()
+		if err := os.CopyFS(dir, os.DirFS(fixture)); err != nil {
+			t.Fatal(err)
+		}
+		l := startLive(t, server.Store{Dir: dir, MaxAge: math.MaxInt64})
+		page, err := l.ListLinks(l.ctx, &qboundv1.ListLinksRequest{})
+		if links := page.GetLinks(); len(links) != 2 || links[1].GetLabels()["site"] != "東京" || links[1].GetStatus().GetReportedPeriods() != 3 {
+			t.Fatalf("%s: got %v, %v", fixture, links, err)
+		}
+		_, err = l.GetLink(l.ctx, &qboundv1.GetLinkRequest{Name: "deleted"})
+		if status.Code(err) != codes.NotFound {
+			t.Errorf("%s: the deleted link gives %v", fixture, err)
+		}
+
+		// The open periods must close as if nothing had happened.
+		l.store("volumes", 35, fixtureTraffic[35:])
+		want, err := finish(startAnalyze(t, l.conn, &qboundv1.AnalyzeRequest{Settings: page.GetLinks()[1].GetSettings(), Samples: volumes(0, fixtureTraffic...)}))
+		l.must(err)
+		for i, r := range l.watch("volumes", "").reports(0, 4) {
+			what := fmt.Sprint(fixture, " period ", i)
+			near(t, what, r.GetIndependent().GetAverage().GetLossRatio(), want[i].GetIndependent().GetAverage().GetLossRatio().GetUpper())
+			near(t, what, r.GetCorrelated().GetAverage().GetMeanQueueBits(), want[i].GetCorrelated().GetAverage().GetMeanQueueBits().GetUpper())
+			if r.GetObserved().GetLostBits() != want[i].GetObserved().GetLostBits() || r.GetVerdict() != want[i].GetVerdict() {
+				t.Errorf("%s: got %v, want %v", what, r, want[i])
+			}
+		}
+		_, err = l.ingest(fixtureReadings(35, 41, true))
+		l.must(err)
+		for _, r := range l.watch("readings", "").reports(0, 4) {
+			if r.GetArrivedBits() != 80 {
+				t.Errorf("%s: got %v", fixture, r)
+			}
+		}
+	}
+}
