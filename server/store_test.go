@@ -242,3 +242,20 @@ func TestEveryFormatOpens(t *testing.T) {
 		}
 	}
 }
+
+func TestDamagedStreamStopsTheServer(t *testing.T) {
+	store := server.Store{Dir: t.TempDir()}
+	l := startLive(t, store)
+	l.create("a", "")
+	l.stop()
+	editFiles(t, store.Dir, func(data []byte) bool {
+		at := bytes.Index(data, []byte("qbound.format"))
+		if at >= 0 {
+			data[at]++
+		}
+		return at >= 0
+	})
+	if _, err := server.New(server.Config{Store: store}); err == nil || !strings.Contains(err.Error(), "damaged") {
+		t.Errorf("got %v", err)
+	}
+}
