@@ -138,6 +138,10 @@ const (
 	// NoteUnknownPeriods says that the answer leaves out periods with no known
 	// slot.
 	NoteUnknownPeriods = qboundv1.NoteKind_NOTE_KIND_UNKNOWN_PERIODS
+	// NoteCoarseReadings says that the counters move less often than once a slot.
+	NoteCoarseReadings = qboundv1.NoteKind_NOTE_KIND_COARSE_READINGS
+	// NoteDamaged says that stored data which the period rests on was damaged.
+	NoteDamaged = qboundv1.NoteKind_NOTE_KIND_DAMAGED
 )
 
 const (

@@ -8,15 +8,18 @@ import (
 	"slices"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
-// defaultHeartbeat is the server's interval, for a request that gives none.
-const defaultHeartbeat = 10 * time.Second
+const (
+	// defaultHeartbeat is the server's interval, for a request that gives none.
+	defaultHeartbeat = 10 * time.Second
+	// maxRemoved is how many removed links keep their place, in case their labels
+	// match again. The deleted ones among them would otherwise pile up.
+	maxRemoved = 1024
+)
 
 // Watch yields the events of the links that req selects, heartbeats included.
 // Each link's final reports come in order, with no gap or repeat.
@@ -51,15 +54,15 @@ func (c *Client) Watch(ctx context.Context, req *WatchRequest) iter.Seq2[*WatchR
 
 // A watch is what outlives each stream of a call of Watch.
 type watch struct {
-	req    *WatchRequest    // all but its cursors is ready for the next stream
-	places map[string]place // by the link's id
-	id     string           // of the link that req names, once it is announced
-	outage outage
+	req     *WatchRequest    // all but its cursors is ready for the next stream
+	places  map[string]place // by the link's id
+	removed []string         // ids, oldest first
+	outage  outage
 }
 
 // A place is where to resume a link.
 type place struct {
-	name   string // empty if the link has never been announced
+	name   string // empty if the link is not selected now
 	period uint32
 }
 
@@ -83,9 +86,7 @@ func (w *watch) attempt(ctx context.Context, server qboundv1.LinkServiceClient, 
 
 		if cursor := event.GetCursor(); cursor != nil {
 			delete(unannounced, cursor.GetLinkId())
-			if err := w.advance(event); err != nil {
-				return err
-			}
+			w.advance(event)
 		} else if event.GetEvent() == nil && event.GetLink() == "" {
 			// Every link has been announced, so any that has no cursor is new.
 			w.req.Start, w.req.FromPeriod = StartOldest, 0
@@ -109,8 +110,8 @@ func (w *watch) patience() time.Duration {
 }
 
 func (w *watch) request() *WatchRequest {
-	w.req.Cursors = nil
 	req := proto.CloneOf(w.req)
+	req.Cursors = nil
 	for id, p := range w.places {
 		req.Cursors = append(req.Cursors, &Cursor{LinkId: id, Period: p.period})
 	}
@@ -118,33 +119,33 @@ func (w *watch) request() *WatchRequest {
 }
 
 // advance takes account of an event's cursor.
-func (w *watch) advance(event *WatchResponse) error {
-	id := event.GetCursor().GetLinkId()
-	if name := w.req.GetLink(); name != "" {
-		if w.id = cmp.Or(w.id, id); w.id != id {
-			return status.Errorf(codes.NotFound, "link %q was deleted, and another has its name; watch again to follow that one", name)
-		}
-	}
+func (w *watch) advance(event *WatchResponse) {
+	id, p := event.GetCursor().GetLinkId(), place{event.GetLink(), event.GetCursor().GetPeriod()}
 	if event.GetRemoved() {
-		delete(w.places, id)
-	} else {
-		w.places[id] = place{event.GetLink(), event.GetCursor().GetPeriod()}
+		p.name, w.removed = "", append(w.removed, id)
 	}
-	return nil
+	w.places[id] = p
+	if len(w.removed) > maxRemoved {
+		if oldest := w.removed[0]; w.places[oldest].name == "" {
+			delete(w.places, oldest)
+		}
+		w.removed = w.removed[1:]
+	}
 }
 
-// remove forgets links that went while there was no stream, and yields the event
-// that was missed for each. It reports whether yield wants more.
+// remove yields the event that was missed for each link that went while there was
+// no stream. It reports whether yield wants more.
 func (w *watch) remove(gone map[string]place, yield func(*WatchResponse) bool) bool {
 	for _, id := range slices.Sorted(maps.Keys(gone)) {
-		p := gone[id]
-		delete(w.places, id)
+		if gone[id].name == "" {
+			continue
+		}
 		event := &WatchResponse{
-			Link:   p.name,
-			Cursor: &Cursor{LinkId: id, Period: p.period},
+			Link:   gone[id].name,
+			Cursor: &Cursor{LinkId: id, Period: gone[id].period},
 			Event:  &qboundv1.WatchResponse_Removed{Removed: true},
 		}
-		if p.name != "" && !yield(event) {
+		if w.advance(event); !yield(event) {
 			return false
 		}
 	}

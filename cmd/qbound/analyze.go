@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"iter"
-	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -17,8 +16,7 @@ import (
 type analyzeFlags struct {
 	callFlags
 	input            inputFlags
-	link             linkFlags
-	detail           client.Detail
+	link             reportFlags
 	bursts, envelope bool
 }
 
@@ -29,7 +27,9 @@ func newAnalyzeCommand() *cobra.Command {
 		Short: "Report a link's loss and delay in each period of a trace",
 		Long: `Report a link's loss and delay in each period of a trace.
 
-FILE has a number for each slot, or a time and a size for each packet; - is standard input.
+FILE has a number for each slot, a time and a size for each packet, or a time and a count for each
+reading of a counter; - is standard input.
+
 Each period gets what was observed when its samples were replayed in order, and brackets that
 are proven for two models. The table leads with the independent model where the order of the
 samples does not matter, and with the correlated one, which keeps bursts, where it does.
@@ -58,43 +58,23 @@ period gets a verdict, and the exit code is 3 unless every one is met.`,
 	flags.SortFlags = false
 	f.input.register(flags)
 	f.link.register(flags)
-	flags.BoolVar(&f.detail.Headroom, "headroom", false, "add the factor by which traffic could grow and meet the objective")
 	flags.BoolVar(&f.bursts, "bursts", false, "list each period's worst bursts in the table")
 	flags.BoolVar(&f.envelope, "envelope", false, "add one bound over all periods, in the independent model")
-	registerDetail(flags, &f.detail)
 	f.register(flags)
 	return cmd
 }
 
 func (f *analyzeFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
-	if err := require(flags, "--values bytes", "--slot 40ms", "--capacity 110Mbit/s", "--buffer 3Mbit"); err != nil {
+	if err := require(flags, append([]string{"--values bytes"}, queueExamples...)...); err != nil {
 		return nil, err
 	}
-	s, err := f.link.settings(flags)
-	switch {
-	case err != nil:
-		return nil, err
-	case f.detail.Headroom && s.GetObjective() == nil:
-		return nil, usagef("--headroom: needs an objective; add --max-loss or --max-delay")
-	case f.envelope && f.format == render.CSV:
+	if f.envelope && f.format == render.CSV {
 		return nil, usagef("--output: csv has no room for --envelope; write json")
 	}
-	if q, ok := render.DelayQuantile(s.GetObjective()); ok {
-		f.detail.Quantiles = withQuantile(f.detail.Quantiles, q)
+	if err := f.checkDetail(&f.link.detail); err != nil {
+		return nil, err
 	}
-	s.Detail = &f.detail
-	return s, f.checkDetail(&f.detail)
-}
-
-// withQuantile returns a Detail's quantiles, with q among them.
-func withQuantile(quantiles []float64, q float64) []float64 {
-	if len(quantiles) == 0 {
-		quantiles = []float64{0.5, 0.99, 0.999} // what an empty list means
-	}
-	if slices.Contains(quantiles, q) {
-		return quantiles
-	}
-	return append(quantiles, q)
+	return f.link.settings(flags)
 }
 
 func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
@@ -114,7 +94,7 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings,
 	trace iter.Seq2[*client.Samples, error], status *progress.Line, notes *render.Notes,
 ) error {
-	var opts []client.AnalyzeOption
+	opts := []client.AnalyzeOption{client.WithCounts(notes.SetCounts)}
 	if status != nil {
 		opts = append(opts, client.WithProgress(func(p *client.Progress) {
 			status.Setf("period %d: step %s of at most %s, on %s cells", p.GetPeriod(),

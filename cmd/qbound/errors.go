@@ -8,6 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/qbound/qbound/client"
 )
@@ -50,6 +52,16 @@ func oneFile(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+func oneName(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return usagef("link %s takes one NAME, but got %d; quote a name that has spaces", cmd.Name(), len(args))
+	}
+	if _, err := parseName(args[0]); err != nil {
+		return usageError(err.Error())
+	}
+	return nil
+}
+
 // flagOfField names the flag that sets each field of a request.
 var flagOfField = map[string]string{
 	"slot":                     "--slot",
@@ -77,6 +89,13 @@ var flagOfField = map[string]string{
 	"start":                    "--start",
 	"slots":                    "--slots",
 	"every":                    "--every",
+	"counters":                 "--counters",
+	"name":                     "the link's name",
+	"labels":                   "--label",
+	"start_time":               "--start-time",
+	"stale_after":              "--stale-after",
+	"from_period":              "--from",
+	"provisional_interval":     "--provisional",
 }
 
 // blameFlag turns the server's refusal of a field that a flag set into a
@@ -86,11 +105,20 @@ func blameFlag(err error) error {
 	if !ok {
 		return err
 	}
-	for _, name := range slices.Backward(strings.Split(refusal.Field, ".")) {
-		name, _, _ = strings.Cut(name, "[")
+	path, _, _ := strings.Cut(refusal.Field, "[") // a label's key is the user's text
+	for _, name := range slices.Backward(strings.Split(path, ".")) {
 		if flag, ok := flagOfField[name]; ok {
 			return usagef("%s: %s", flag, refusal.Description)
 		}
+	}
+	return err
+}
+
+// blameToken adds the mend to the server's refusal of a token. It returns any
+// other error as it is.
+func blameToken(err error) error {
+	if code := status.Code(err); code == codes.Unauthenticated || code == codes.PermissionDenied {
+		return fmt.Errorf("%w; the token is read from --token-file, or else from %s", err, tokenVariable)
 	}
 	return err
 }

@@ -21,7 +21,7 @@ type inputFlags struct {
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
-	define(flags, &f.options.Values, "values", source.ParseValues, "the `KIND` of number in FILE: bytes, bits, bytes/s, bits/s or packets")
+	define(flags, &f.options.Values, "values", source.ParseValues, "the `KIND` of number in FILE: bytes, bits, bytes/s, bits/s, counter or packets")
 	flags.StringVar(&f.options.Column, "column", "", "the `NAME` of the column to read, or its number from 1")
 }
 

@@ -7,6 +7,9 @@
 //	qbound size FILE      find the least capacity or buffer for an objective
 //	qbound solve          bracket one queue, given its arrivals
 //	qbound serve          run the gRPC server
+//	qbound send FILE      store a trace in a server's link
+//	qbound watch          print links' reports as they come
+//	qbound link           create, get, list, update and delete links
 //
 // Each command's --help has examples, and docs/commands.md is the manual.
 package main
@@ -48,12 +51,19 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		Example: `  qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms
   qbound size trace.txt --values bytes --slot 10ms --buffer 20ms --max-loss 0.1%
   qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10
-  qbound serve`,
-		PersistentPreRun: func(*cobra.Command, []string) { parsed = true },
-		SilenceErrors:    true,
-		SilenceUsage:     true,
+  qbound serve --data data
+  qbound send trace.txt --link uplink --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms
+  qbound watch --link uplink`,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			parsed = true
+			return configure(cmd)
+		},
+		SilenceErrors: true,
+		SilenceUsage:  true,
 	}
-	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newServeCommand())
+	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newServeCommand(),
+		newSendCommand(), newWatchCommand(), newLinkCommand())
+	addConfigFlag(root)
 	root.SetFlagErrorFunc(rewordFlagError)
 	root.SetArgs(args)
 	root.SetIn(stdin)

@@ -18,22 +18,30 @@ type result struct {
 	stdout, stderr string
 }
 
-// qbound runs a command line, which is split at spaces.
-func qbound(t *testing.T, stdin, line string) result {
+// qbound runs a command line, which is split at spaces, with more arguments that
+// are not.
+func qbound(t *testing.T, stdin, line string, verbatim ...string) result {
 	t.Helper()
 	var stdout, stderr strings.Builder
-	code := run(t.Context(), strings.Fields(line), strings.NewReader(stdin), &stdout, &stderr)
+	code := run(t.Context(), append(strings.Fields(line), verbatim...), strings.NewReader(stdin), &stdout, &stderr)
 	return result{code, stdout.String(), stderr.String()}
 }
 
 // succeed is qbound for a command that must succeed.
-func succeed(t *testing.T, stdin, line string) result {
+func succeed(t *testing.T, stdin, line string, verbatim ...string) result {
 	t.Helper()
-	r := qbound(t, stdin, line)
+	r := qbound(t, stdin, line, verbatim...)
 	if r.code != exitSuccess {
 		t.Fatalf("qbound %s: exit %d: %s", line, r.code, r.stderr)
 	}
 	return r
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
 }
 
 func contains(t *testing.T, text string, wants ...string) {
@@ -67,7 +75,10 @@ func startServer(t *testing.T, flags ...string) (addr string, stop func() result
 		_ = w.Close()
 	})
 	log := bufio.NewReader(r)
-	first, _ := log.ReadString('\n')
+	first, err := log.ReadString('\n')
+	for err == nil && !strings.Contains(first, "listening") {
+		first, err = log.ReadString('\n')
+	}
 	wg.Go(func() {
 		rest, _ := io.ReadAll(log)
 		exit.stderr = string(rest)
@@ -129,6 +140,22 @@ func TestWrongUsage(t *testing.T) {
 		{onWalk + "--every 2", "--every: "},
 		{onWalk + "--slots 2 --flows", "--flows: "},
 		{"serve --listen 7433", "--listen: "},
+		{"send", "one FILE"},
+		{"send - --slot 1s", "missing --link, --values;"},
+		{"send - --link= --values bits", "--link: "},
+		{"send - --link a --values bits --capacity 1000", "--capacity: "},
+		{"send - --link a --values bits --label site", "--label: "},
+		{"send - --link a --values bits --label k=1 --label k=2", "two values"},
+		{"watch --link a --label k=v", "drop one"},
+		{"watch --from soon", "--from: "},
+		{"watch --count 0", "--count: "},
+		{"watch --tls-cert cert.pem", "--tls-key"},
+		{"watch --token secret", "unknown flag: --token"},
+		{"link remove a", "write create, get"},
+		{"link get", "one NAME"},
+		{"link delete two words", "quote a name"},
+		{"link create a --slot 1s", "missing --capacity, --buffer;"},
+		{"link create a --start-time noon", "--start-time: "},
 
 		// Only the server can refuse these.
 		{onLink + "--period 1500ms", "--period: "},
@@ -159,7 +186,8 @@ func TestWrongUsage(t *testing.T) {
 }
 
 func TestHelpHasExamples(t *testing.T) {
-	for _, command := range []string{"", "analyze", "size", "solve", "serve"} {
+	for _, command := range []string{"", "analyze", "size", "solve", "serve", "send", "watch",
+		"link", "link create", "link get", "link list", "link update", "link delete"} {
 		contains(t, succeed(t, "", command+" --help").stdout, "Examples:", "  qbound "+command)
 	}
 }
@@ -185,7 +213,14 @@ func TestWriteErrorsFail(t *testing.T) {
 // that it prints what the manual shows under it.
 func TestManual(t *testing.T) {
 	t.Chdir("../..")
-	page, err := os.ReadFile("docs/commands.md")
+	followPage(t, "docs/commands.md")
+	withLinks(t)
+	followPage(t, "docs/links.md")
+}
+
+func followPage(t *testing.T, path string) {
+	t.Helper()
+	page, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
 	}

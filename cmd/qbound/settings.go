@@ -1,6 +1,7 @@
 package main
 
 import (
+	"slices"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+	"github.com/qbound/qbound/cmd/qbound/internal/render"
 )
 
 // linkFlags describe a link: its slots and periods, its queue, its objective,
@@ -19,6 +21,7 @@ type linkFlags struct {
 	maxDelay                time.Duration
 	models                  []client.Model
 	solver                  client.SolverOptions
+	carriedLoad             bool
 }
 
 func (f *linkFlags) register(flags *pflag.FlagSet) {
@@ -34,6 +37,7 @@ func (f *linkFlags) register(flags *pflag.FlagSet) {
 	define(flags, &f.delayQuantile, "delay-quantile", parseQuantile, "the `SHARE` of slots that must keep to --max-delay (default 0.99)")
 	define(flags, &f.models, "models", listOf(parseModel), "the `LIST` of models to solve (default independent,correlated)")
 	define(flags, &f.runLength, "run-length", quantity.Duration, "the `TIME` of a correlated run (default: a sixteenth of a period)")
+	flags.BoolVar(&f.carriedLoad, "carried-load", false, "note that the samples are what the link sent, not what it was offered")
 	registerSolver(flags, &f.solver, quantity.Size)
 }
 
@@ -41,27 +45,37 @@ func (f *linkFlags) register(flags *pflag.FlagSet) {
 // is zero, as is a buffer given as a time with no capacity.
 func (f *linkFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
 	s := &client.Settings{
-		Slot:   durationpb.New(f.slot),
-		Period: durationpb.New(f.period),
-		Models: f.models,
-		Solver: &f.solver,
+		Slot:        durationpb.New(f.slot),
+		Period:      durationpb.New(f.period),
+		Models:      f.models,
+		Solver:      &f.solver,
+		CarriedLoad: f.carriedLoad,
 	}
 	if f.runLength != 0 {
 		s.RunLength = durationpb.New(f.runLength)
 	}
 	var err error
-	if flags.Changed("capacity") {
-		if s.CapacityBitsPerSecond, err = quantity.Rate(f.capacity); err != nil {
-			return nil, usagef("--capacity: %v", err)
-		}
-	}
-	if flags.Changed("buffer") && (flags.Changed("capacity") || !quantity.IsBufferTime(f.buffer)) {
-		if s.BufferBits, err = quantity.Buffer(f.buffer, f.capacity); err != nil {
-			return nil, usagef("--buffer: %v", err)
-		}
+	if s.CapacityBitsPerSecond, s.BufferBits, err = f.queue(flags); err != nil {
+		return nil, err
 	}
 	s.Objective, err = f.objective()
 	return s, err
+}
+
+// queue reads the capacity in bit/s, and the buffer in bits.
+func (f *linkFlags) queue(flags *pflag.FlagSet) (capacity, buffer float64, err error) {
+	hasCapacity := flags.Changed("capacity") || f.capacity != ""
+	if hasCapacity {
+		if capacity, err = quantity.Rate(f.capacity); err != nil {
+			return 0, 0, usagef("--capacity: %v", err)
+		}
+	}
+	if flags.Changed("buffer") && (hasCapacity || !quantity.IsBufferTime(f.buffer)) {
+		if buffer, err = quantity.Buffer(f.buffer, f.capacity); err != nil {
+			return 0, 0, usagef("--buffer: %v", err)
+		}
+	}
+	return capacity, buffer, nil
 }
 
 // objective returns nil if the flags set none.
@@ -75,6 +89,57 @@ func (f *linkFlags) objective() (*client.Objective, error) {
 		return &client.Objective{MaxLossRatio: f.maxLoss}, nil
 	}
 	return nil, nil
+}
+
+// queueExamples are the flags that no report can be made without.
+var queueExamples = []string{"--slot 40ms", "--capacity 110Mbit/s", "--buffer 3Mbit"}
+
+// reportFlags set all that shapes a link's reports.
+type reportFlags struct {
+	linkFlags
+	detail client.Detail
+}
+
+func (f *reportFlags) register(flags *pflag.FlagSet) {
+	f.linkFlags.register(flags)
+	flags.BoolVar(&f.detail.Headroom, "headroom", false, "add the factor by which traffic could grow and meet the objective")
+	registerDetail(flags, &f.detail)
+}
+
+// settings returns what the flags say, which must include the queue.
+func (f *reportFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
+	if err := require(flags, queueExamples...); err != nil {
+		return nil, err
+	}
+	s, err := f.linkFlags.settings(flags)
+	if err != nil {
+		return nil, err
+	}
+	s.Detail = &f.detail
+	return s, fitDetail(s)
+}
+
+// fitDetail makes the detail of s suit its objective.
+func fitDetail(s *client.Settings) error {
+	if s.GetDetail().GetHeadroom() && s.GetObjective() == nil {
+		return usagef("--headroom: needs an objective; add --max-loss or --max-delay")
+	}
+	if q, ok := render.DelayQuantile(s.GetObjective()); ok {
+		if s.Detail == nil {
+			s.Detail = new(client.Detail)
+		}
+		if s.Detail.Quantiles = quantilesOf(s.Detail); !slices.Contains(s.Detail.Quantiles, q) {
+			s.Detail.Quantiles = append(s.Detail.Quantiles, q)
+		}
+	}
+	return nil
+}
+
+func quantilesOf(d *client.Detail) []float64 {
+	if len(d.GetQuantiles()) == 0 {
+		return []float64{0.5, 0.99, 0.999} // what an empty list means
+	}
+	return d.GetQuantiles()
 }
 
 // registerSolver adds the flags that set o. The grid's unit is read as the

@@ -113,14 +113,14 @@ func (f *sizeFlags) run(cmd *cobra.Command, path string) error {
 // counting passes trace on, and keeps status up to date with how far it has got.
 func counting(trace iter.Seq2[*client.Samples, error], status *progress.Line) iter.Seq2[*client.Samples, error] {
 	return func(yield func(*client.Samples, error) bool) {
-		var slots uint64
+		var samples uint64
 		for batch, err := range trace {
-			slots = max(slots, batch.GetFirstSlot()) + uint64(len(batch.GetBits()))
-			status.Setf("read %s slots", quantity.Count(slots))
+			samples += uint64(len(batch.GetBits()) + len(batch.GetReadings()))
+			status.Setf("read %s samples", quantity.Count(samples))
 			if !yield(batch, err) {
 				return
 			}
 		}
-		status.Setf("sizing for %s slots", quantity.Count(slots))
+		status.Setf("sizing for %s samples", quantity.Count(samples))
 	}
 }

@@ -1,14 +1,17 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"net"
 	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
@@ -147,6 +150,44 @@ func parseModel(s string) (client.Model, error) {
 		return client.ModelCorrelated, nil
 	}
 	return 0, fmt.Errorf("%q is not a model; write independent or correlated", s)
+}
+
+// parseName refuses an empty name, which an unset shell variable leaves.
+func parseName(s string) (string, error) {
+	if s == "" {
+		return "", errors.New("the name is empty; give a link's, such as uplink")
+	}
+	if !utf8.ValidString(s) {
+		return "", fmt.Errorf("%q is not UTF-8 text", s)
+	}
+	return s, nil
+}
+
+// parseLabels reads the values of --label, each a KEY=VALUE.
+func parseLabels(pairs []string) (map[string]string, error) {
+	labels := make(map[string]string)
+	for _, pair := range pairs {
+		key, value, ok := strings.Cut(pair, "=")
+		if !ok || key == "" {
+			return nil, usagef("--label: %q is not KEY=VALUE; write one such as site=paris", pair)
+		}
+		if !utf8.ValidString(pair) {
+			return nil, usagef("--label: %q is not UTF-8 text", pair)
+		}
+		if earlier, ok := labels[key]; ok && earlier != value {
+			return nil, usagef("--label: %q has two values; keep one", key)
+		}
+		labels[key] = value
+	}
+	return labels, nil
+}
+
+func parseTime(s string) (*timestamppb.Timestamp, error) {
+	t, err := time.Parse(time.RFC3339Nano, s)
+	if err != nil {
+		return nil, fmt.Errorf("%q is not a time with its zone, such as 2026-01-31T09:00:00Z", s)
+	}
+	return timestamppb.New(t), nil
 }
 
 func parseAddress(s string) (string, error) {

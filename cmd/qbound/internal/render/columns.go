@@ -24,7 +24,7 @@ func (l layout) join(cells ...string) string {
 	var b strings.Builder
 	used, edge := 0, 0
 	for i, cell := range cells {
-		n := utf8.RuneCountInString(cell)
+		n := columnsOf(cell)
 		width := max(l[i], -l[i])
 		pad := edge - used
 		if l[i] > 0 {

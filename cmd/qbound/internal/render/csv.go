@@ -28,14 +28,20 @@ type step struct {
 	index int
 }
 
-func (s *sheet) row(b *bytes.Buffer, m protoreflect.Message) error {
+// A lead is a column that comes before a message's own.
+type lead struct{ name, cell string }
+
+func (s *sheet) row(b *bytes.Buffer, m protoreflect.Message, leads ...lead) error {
+	var names, cells []string
+	for _, l := range leads {
+		names, cells = append(names, l.name), append(cells, l.cell)
+	}
 	var records [][]string
 	if s.columns == nil {
-		records = append(records, s.addColumns(nil, "", nil, m))
+		records = append(records, s.addColumns(names, "", nil, m))
 	}
-	cells := make([]string, len(s.columns))
-	for i, path := range s.columns {
-		cells[i] = cell(m, path)
+	for _, path := range s.columns {
+		cells = append(cells, cell(m, path))
 	}
 	return csv.NewWriter(b).WriteAll(append(records, cells))
 }
@@ -107,6 +113,8 @@ func figure(m protoreflect.Message, f protoreflect.FieldDescriptor) string {
 		return strings.Join(kinds, " ")
 	case f.Message() != nil: // a wrapper
 		return figure(v.Message(), f.Message().Fields().ByName("value"))
+	case f.Kind() == protoreflect.StringKind:
+		return inert(v.String())
 	case f.Enum() != nil:
 		if value := f.Enum().Values().ByNumber(v.Enum()); value != nil {
 			return string(value.Name())

@@ -81,6 +81,7 @@ type Notes struct {
 	periods uint64
 	counts  [len(caveats)]uint64
 	kinds   []noteCount // in the order that they came
+	samples *client.SampleCounts
 }
 
 // A noteCount is the first note of a kind, and the periods that had that kind.
@@ -106,6 +107,29 @@ func (n *Notes) Add(r *client.PeriodReport) {
 	n.count(r.GetNotes(), 1)
 }
 
+// Fresh takes account of r, and returns, in whole lines, its notes of the kinds
+// that no earlier report had. It suits reports that have no end.
+func (n *Notes) Fresh(link string, r *client.PeriodReport) string {
+	kinds, counts := len(n.kinds), n.counts
+	n.Add(r)
+	var b bytes.Buffer
+	where := fmt.Sprintf(" (link %q, first in period %d): ", link, r.GetPeriod())
+	for _, c := range n.kinds[kinds:] {
+		paragraph(&b, noteLabel(c.first)+where+c.first.GetText())
+	}
+	for i, c := range caveats {
+		if counts[i] == 0 && n.counts[i] > 0 {
+			paragraph(&b, "note: "+c.mark+where+c.meaning)
+		}
+	}
+	return b.String()
+}
+
+// SetCounts takes account of what was amiss with the samples.
+func (n *Notes) SetCounts(c *client.SampleCounts) {
+	n.samples = c
+}
+
 // AddEnvelope takes account of e.
 func (n *Notes) AddEnvelope(e *client.Envelope) {
 	n.count(e.GetNotes(), 0)
@@ -128,11 +152,11 @@ func (n *Notes) count(notes []*client.Note, periods uint64) {
 // String returns a note for each kind that applied, in whole lines.
 func (n *Notes) String() string {
 	var b bytes.Buffer
+	if amiss := countsPhrase(n.samples); amiss != "" {
+		paragraph(&b, "note: the readings had "+amiss+".")
+	}
 	for _, c := range n.kinds {
-		label := "note"
-		if name, ok := noteNames[c.first.GetKind()]; ok {
-			label += ": " + name
-		}
+		label := noteLabel(c.first)
 		if c.periods > 0 {
 			label += " (" + OutOf(c.periods, n.periods) + ")"
 		}
@@ -146,12 +170,21 @@ func (n *Notes) String() string {
 	return b.String()
 }
 
+func noteLabel(note *client.Note) string {
+	if name, ok := noteNames[note.GetKind()]; ok {
+		return "note: " + name
+	}
+	return "note"
+}
+
 var noteNames = map[client.NoteKind]string{
 	client.NoteOrderMatters:   "order matters",
 	client.NoteCoarseSlots:    "coarse slots",
 	client.NoteCarriedLoad:    "carried load",
 	client.NoteNoBufferHelps:  "no buffer helps",
 	client.NoteUnknownPeriods: "unknown periods",
+	client.NoteCoarseReadings: "coarse readings",
+	client.NoteDamaged:        "damaged",
 }
 
 // noteOf returns the text of the first note of a kind, or nothing.

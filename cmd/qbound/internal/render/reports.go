@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 )
@@ -39,18 +41,22 @@ type reportTable struct {
 	bursts bool
 	// parted is set if distributions stand between the last row and the next.
 	parted bool
+	// shown is the settings that were last printed. A stored link's may change.
+	shown *client.Settings
 }
 
 func (t *reportTable) row(b *bytes.Buffer, r *client.PeriodReport) {
 	s := r.GetSettings()
-	if t.periods == 0 {
-		paragraph(b, fmt.Sprintf("Link: %s, %s, %s", capacityPhrase(s), bufferPhrase(s), timingPhrase(s)))
-		if s.GetObjective() != nil {
-			paragraph(b, "Objective: "+objectivePhrase(s.GetObjective()))
+	changed := t.periods == 0 || !proto.Equal(s, t.shown)
+	if changed {
+		if t.periods > 0 {
+			b.WriteByte('\n')
 		}
+		describe(b, s)
+		t.shown = s
 	}
 	columns, names, cells := rowOf(r)
-	if t.periods == 0 || t.parted {
+	if changed || t.parted {
 		b.WriteByte('\n')
 		if s.GetObjective() == nil {
 			bracketGroups.print(b, "", "observed", "leading model")
@@ -94,10 +100,9 @@ func markedRow(b *bytes.Buffer, columns layout, cells []string, marks string) {
 // rowOf returns the layout of a period's row, its columns' names and its cells.
 func rowOf(r *client.PeriodReport) (columns layout, names, cells []string) {
 	s, observed := r.GetSettings(), r.GetObserved()
-	load, loss, wait := "-", "-", "-"
+	load, loss := loadAndLoss(r)
+	wait := "-"
 	if known(r) {
-		load = quantity.Ratio.Format(r.GetLoad())
-		loss = quantity.Ratio.Format(observed.GetLossRatio())
 		wait = quantity.Seconds.Format(observed.GetMaxWaitSeconds())
 	}
 	start := clock(s, r.GetFirstSlot(), 0)

@@ -1,6 +1,7 @@
 package render
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"math"
@@ -17,6 +18,14 @@ const (
 	// usualQuantile is an objective's default, and the one that tables prefer.
 	usualQuantile = 0.99
 )
+
+// describe prints a line on the link, and one on its objective if it has one.
+func describe(b *bytes.Buffer, s *client.Settings) {
+	paragraph(b, fmt.Sprintf("Link: %s, %s, %s", capacityPhrase(s), bufferPhrase(s), timingPhrase(s)))
+	if s.GetObjective() != nil {
+		paragraph(b, "Objective: "+objectivePhrase(s.GetObjective()))
+	}
+}
 
 func capacityPhrase(s *client.Settings) string {
 	return "capacity " + quantity.BitsPerSecond.Digits(givenDigits).Format(s.GetCapacityBitsPerSecond())

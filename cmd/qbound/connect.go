@@ -1,0 +1,110 @@
+package main
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/qbound/qbound/client"
+)
+
+// tokenVariable holds a token. No flag does, since other users can read those.
+const tokenVariable = "QBOUND_TOKEN"
+
+// connectFlags say how to reach a server.
+type connectFlags struct {
+	server, tokenFile   string
+	tls, cleartextToken bool
+	ca, cert, key       string
+}
+
+// register takes f.server for the default.
+func (f *connectFlags) register(flags *pflag.FlagSet) {
+	fallback := "(default: solve in this process)"
+	if f.server != "" {
+		fallback = "(default " + f.server + ")"
+	}
+	define(flags, &f.server, "server", parseAddress, "ask the server at `ADDR` "+fallback)
+	define(flags, &f.tokenFile, "token-file", parseServePath, "send the token in this `FILE` (default: "+tokenVariable+", if set)")
+	flags.BoolVar(&f.tls, "tls", false, "connect with TLS, as any other --tls flag does")
+	define(flags, &f.ca, "tls-ca", parseServePath, "trust the authorities in this PEM `FILE` (default: the system's)")
+	define(flags, &f.cert, "tls-cert", parseServePath, "show the server the client certificate in this PEM `FILE`")
+	define(flags, &f.key, "tls-key", parseServePath, "the PEM `FILE` of that certificate's private key")
+	flags.BoolVar(&f.cleartextToken, "cleartext-token", false, "send the token beyond loopback even without TLS")
+}
+
+func (f *connectFlags) connect(opts ...client.Option) (*client.Client, error) {
+	if f.tls || cmp.Or(f.ca, f.cert, f.key) != "" {
+		config, err := f.readTLS()
+		if err != nil {
+			return nil, err
+		}
+		opts = append(opts, client.WithTLS(config))
+	}
+	if f.cleartextToken {
+		opts = append(opts, client.WithCleartextToken())
+	}
+	token, err := f.readToken()
+	if err != nil {
+		return nil, err
+	}
+	c, err := client.New(f.server, append(opts, client.WithToken(token))...)
+	if errors.Is(err, client.ErrCleartextToken) {
+		return nil, usagef("--server: %v to %s; add --tls, or else --cleartext-token", client.ErrCleartextToken, f.server)
+	}
+	return c, err
+}
+
+func (f *connectFlags) readTLS() (*tls.Config, error) {
+	if (f.cert == "") != (f.key == "") {
+		return nil, usagef("a client certificate needs both --tls-cert and --tls-key")
+	}
+	config := new(tls.Config)
+	if f.cert != "" {
+		pair, err := tls.LoadX509KeyPair(f.cert, f.key)
+		if err != nil {
+			return nil, fmt.Errorf("--tls-cert %s and --tls-key %s are not a PEM certificate and its key: %w", f.cert, f.key, err)
+		}
+		config.Certificates = []tls.Certificate{pair}
+	}
+	if f.ca != "" {
+		authorities, err := os.ReadFile(f.ca)
+		if err != nil {
+			return nil, fmt.Errorf("--tls-ca: %w", err)
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authorities) {
+			return nil, fmt.Errorf("--tls-ca: %s has no certificate; give the authority's, in PEM", f.ca)
+		}
+	}
+	return config, nil
+}
+
+// readToken returns the token, or nothing if none is given. No error quotes it.
+func (f *connectFlags) readToken() (string, error) {
+	if f.tokenFile == "" {
+		return strings.TrimSpace(os.Getenv(tokenVariable)), nil
+	}
+	// The path is not quoted until it has opened, in case it is the token itself.
+	file, err := os.Open(f.tokenFile)
+	if err != nil {
+		return "", fmt.Errorf("--token-file: %w; give the path of a file that holds the token", errors.Unwrap(err))
+	}
+	defer file.Close() //nolint:errcheck // It was only read.
+	const most = 8 << 10
+	text, err := io.ReadAll(io.LimitReader(file, most+1))
+	if err != nil {
+		return "", fmt.Errorf("--token-file: %w", err)
+	}
+	words := strings.Fields(strings.TrimPrefix(string(text), "\ufeff"))
+	if len(words) != 1 || len(text) > most {
+		return "", fmt.Errorf("--token-file: %s must hold one token of under 8 KiB and nothing else; unlike the server's file, it names no role", f.tokenFile)
+	}
+	return words[0], nil
+}

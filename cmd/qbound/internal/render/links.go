@@ -1,0 +1,201 @@
+package render
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/csv"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+)
+
+// Links returns a printer of links. The table waits for Finish, to fit its
+// columns to their names and labels.
+func Links(w io.Writer, f Format) *Printer[*client.Link] {
+	rows := [][]string{{"name", "labels", "verdict", "load", "loss", "loss bound", "data age", "stale", "backlog", "counts"}}
+	p := newPrinter(w, f,
+		func(_ *bytes.Buffer, l *client.Link) { rows = append(rows, linkRow(l)) },
+		func(b *bytes.Buffer) { fitted(b, rows) })
+	if f == CSV {
+		_ = csv.NewWriter(&p.buf).WriteAll([][]string{linkColumns}) // a buffer takes any write
+		p.message = func(b *bytes.Buffer, l *client.Link) error {
+			return csv.NewWriter(b).WriteAll([][]string{linkRecord(l)})
+		}
+	}
+	return p
+}
+
+// Link prints one link. The table adds its settings.
+func Link(w io.Writer, f Format, l *client.Link) error {
+	p := Links(w, f)
+	if table := p.summary; table != nil {
+		p.summary = func(b *bytes.Buffer) {
+			table(b)
+			b.WriteByte('\n')
+			describe(b, l.GetSettings())
+			paragraph(b, "Stored: "+extentPhrase(l.GetSettings(), l.GetStatus().GetNextSlot())+".")
+			paragraph(b, "Stale after: "+span(StaleAfter(l))+" with no new samples.")
+		}
+	}
+	if err := p.Print(l); err != nil {
+		return err
+	}
+	return p.Finish()
+}
+
+// Sent returns a printer of the last answer to what was sent to a link. The table
+// sets it against the link as it was before.
+func Sent(w io.Writer, f Format, before *client.Link) *Printer[*client.IngestResponse] {
+	return newPrinter(w, f, func(b *bytes.Buffer, last *client.IngestResponse) {
+		had, has := before.GetStatus().GetNextSlot(), last.GetNextSlot()
+		added := "no new slot"
+		if has > had {
+			added = counted(has-had, "new slot")
+		}
+		fmt.Fprintf(b, "Stored %s in link %q.\n", added, before.GetName())
+		paragraph(b, "It has "+extentPhrase(before.GetSettings(), has)+".")
+		if amiss := countsPhrase(last.GetCounts()); amiss != "" {
+			paragraph(b, "Since it was created, its samples have had "+amiss+".")
+		}
+	}, nil)
+}
+
+// extentPhrase writes "250 slots: 2 closed periods, and 50 of the next one's 100 slots".
+func extentPhrase(s *client.Settings, slots uint64) string {
+	perPeriod := PeriodSlots(s)
+	text := counted(slots, "slot") + ": " + counted(slots/perPeriod, "closed period")
+	if open := slots % perPeriod; open > 0 {
+		text += fmt.Sprintf(", and %s of the open period's %s", quantity.Count(open), counted(perPeriod, "slot"))
+	}
+	return text
+}
+
+// PeriodSlots returns the slots in each period of a stored link.
+func PeriodSlots(s *client.Settings) uint64 {
+	return uint64(max(s.GetPeriod().AsDuration()/max(s.GetSlot().AsDuration(), 1), 1))
+}
+
+// StaleAfter returns the age of its data at which a link is stale.
+func StaleAfter(l *client.Link) time.Duration {
+	return cmp.Or(l.GetStaleAfter().AsDuration(), max(time.Minute, 3*l.GetSettings().GetSlot().AsDuration()))
+}
+
+// fitted prints rows, with each column as wide as its widest cell.
+func fitted(b *bytes.Buffer, rows [][]string) {
+	columns := make(layout, len(rows[0]))
+	for _, row := range rows {
+		for i, cell := range row {
+			columns[i] = min(columns[i], -columnsOf(cell))
+		}
+	}
+	for _, row := range rows {
+		columns.print(b, row...)
+	}
+}
+
+func linkRow(l *client.Link) []string {
+	status, stale := l.GetStatus(), "no"
+	if status.GetStale() {
+		stale = "yes"
+	}
+	latest := status.GetLatest()
+	load, loss := loadAndLoss(latest)
+	return []string{
+		Printable(l.GetName()), cmp.Or(Printable(labelsPhrase(l)), "-"), cmp.Or(verdictNames[latest.GetVerdict()], "-"),
+		load, loss, atMost(quantity.Ratio, lossOf(leading(latest))), age(status), stale,
+		quantity.Count(backlog(status)), cmp.Or(countsPhrase(status.GetCounts()), "-"),
+	}
+}
+
+// loadAndLoss writes what was observed, or dashes if nothing was.
+func loadAndLoss(r *client.PeriodReport) (load, loss string) {
+	if !known(r) {
+		return "-", "-"
+	}
+	return quantity.Ratio.Format(r.GetLoad()), quantity.Ratio.Format(r.GetObserved().GetLossRatio())
+}
+
+var linkColumns = []string{
+	"name", "labels", "verdict", "load", "loss_ratio", "loss_ratio_upper", "data_age_seconds", "stale", "backlog", "next_slot",
+	"gaps", "resets", "wraps", "late", "conflicts", "refused", "writer_clashes",
+}
+
+func linkRecord(l *client.Link) []string {
+	status, counts := l.GetStatus(), l.GetStatus().GetCounts()
+	latest := make([]string, 4)
+	if r := status.GetLatest(); known(r) {
+		latest = texts(r.GetVerdict(), r.GetLoad(), r.GetObserved().GetLossRatio(), lossOf(leading(r)).GetUpper())
+	}
+	return slices.Concat([]string{inert(l.GetName()), inert(labelsPhrase(l))}, latest, texts(
+		status.GetDataAge().AsDuration().Seconds(), status.GetStale(), backlog(status), status.GetNextSlot(),
+		counts.GetGaps(), counts.GetResets(), counts.GetWraps(), counts.GetLate(), counts.GetConflicts(),
+		counts.GetRefused(), counts.GetWriterClashes()))
+}
+
+func texts(values ...any) []string {
+	cells := make([]string, len(values))
+	for i, v := range values {
+		cells[i] = fmt.Sprint(v)
+	}
+	return cells
+}
+
+// backlog returns the closed periods that have no report yet.
+func backlog(s *client.LinkStatus) uint32 {
+	return s.GetClosedPeriods() - min(s.GetReportedPeriods(), s.GetClosedPeriods())
+}
+
+func age(s *client.LinkStatus) string {
+	d := s.GetDataAge().AsDuration()
+	if d < time.Second {
+		return d.Round(time.Millisecond).String()
+	}
+	return d.Round(time.Second).String()
+}
+
+// labelsPhrase writes "role=core,site=paris", and quotes what would be ambiguous.
+func labelsPhrase(l *client.Link) string {
+	quote := func(s string) string {
+		if strings.ContainsAny(s, `,=" `) {
+			return strconv.Quote(s)
+		}
+		return s
+	}
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(l.GetLabels())) {
+		pairs = append(pairs, quote(key)+"="+quote(l.GetLabels()[key]))
+	}
+	return strings.Join(pairs, ",")
+}
+
+// countsPhrase writes "2 gaps, 1 reset", or nothing if every count is zero.
+func countsPhrase(c *client.SampleCounts) string {
+	var parts []string
+	for _, count := range []struct {
+		n            uint64
+		one, several string
+	}{
+		{c.GetGaps(), "gap", "gaps"},
+		{c.GetResets(), "reset", "resets"},
+		{c.GetWraps(), "wrap", "wraps"},
+		{c.GetLate(), "late", "late"},
+		{c.GetConflicts(), "conflict", "conflicts"},
+		{c.GetRefused(), "refused", "refused"},
+		{c.GetWriterClashes(), "writer clash", "writer clashes"},
+	} {
+		switch {
+		case count.n == 1:
+			parts = append(parts, "1 "+count.one)
+		case count.n > 1:
+			parts = append(parts, quantity.Count(count.n)+" "+count.several)
+		}
+	}
+	return strings.Join(parts, ", ")
+}
