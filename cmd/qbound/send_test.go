@@ -70,10 +70,10 @@ func firstLines(text string, n int) string {
 	return strings.Join(strings.SplitAfter(text, "\n")[:n], "")
 }
 
-func hasSlots(t *testing.T, name string, want uint64) {
+func hasSlots(t *testing.T, want uint64) {
 	t.Helper()
-	if got := getLink(t, name).GetStatus().GetNextSlot(); got != want {
-		t.Errorf("%s has %d slots, want %d", name, got, want)
+	if got := getLink(t, "a").GetStatus().GetNextSlot(); got != want {
+		t.Errorf("link a has %d slots, want %d", got, want)
 	}
 }
 
@@ -116,7 +116,7 @@ func TestSendStoresNothingTwice(t *testing.T) {
 	for _, lines := range []int{8, 8, 9, 4000, 20_001, 17, 20_001, 40_000} {
 		succeed(t, firstLines(file, lines), "send - --link a "+flags)
 	}
-	hasSlots(t, "a", 40_000)
+	hasSlots(t, 40_000)
 	matchesAnalyze(t, "a", 4, file, flags)
 	if counts := getLink(t, "a").GetStatus().GetCounts(); counts.GetConflicts()+counts.GetLate()+counts.GetRefused() != 0 {
 		t.Errorf("got the counts %v", counts)
@@ -127,7 +127,7 @@ func TestSendStoresNoneOfAnotherTrace(t *testing.T) {
 	withLinks(t)
 	succeed(t, "1\n2\n3\n", "send - --link a --values bits"+small)
 	fails(t, exitFailure, strings.Repeat("1\n", 50_000), "send - --link a --values bits", `link "a"`, "slot 1 ")
-	hasSlots(t, "a", 3)
+	hasSlots(t, 3)
 }
 
 func TestSendChecksItsFlagsAgainstTheLink(t *testing.T) {
@@ -153,7 +153,7 @@ func TestSendChecksItsFlagsAgainstTheLink(t *testing.T) {
 	} {
 		fails(t, exitUsage, "1\n1\n", send+differing, strings.Fields(differing)[0]+`: link "a" has`, "link update")
 	}
-	hasSlots(t, "a", 1)
+	hasSlots(t, 1)
 }
 
 func TestSendStoresWhatCameBeforeABadLine(t *testing.T) {
@@ -163,7 +163,7 @@ func TestSendStoresWhatCameBeforeABadLine(t *testing.T) {
 		t.Errorf("got exit %d, want 1", r.code)
 	}
 	contains(t, r.stdout+r.stderr, "3 new slots", "line 4")
-	hasSlots(t, "a", 3)
+	hasSlots(t, 3)
 }
 
 // packets returns a list of packets, four to a second.
@@ -179,9 +179,9 @@ func TestSendLeavesAPartlyFilledSlot(t *testing.T) {
 	withLinks(t)
 	const flags = " --values packets" + small
 	fails(t, exitFailure, packets(38)+"9.5 x\n", "send - --link a"+flags, "line 39")
-	hasSlots(t, "a", 9)
+	hasSlots(t, 9)
 	contains(t, succeed(t, packets(50), "send - --link a"+flags).stderr, "slot 12")
-	hasSlots(t, "a", 12)
+	hasSlots(t, 12)
 
 	// Here the last slot closes a period, which analyze reports on.
 	succeed(t, packets(78), "send - --link a"+flags)
@@ -192,7 +192,7 @@ func TestSendLeavesAPartlyFilledSlot(t *testing.T) {
 	}
 	contains(t, succeed(t, packets(120), "send - --link a"+flags).stderr, "slot 19 has other packets")
 	succeed(t, packets(38), "send - --link a"+flags)
-	hasSlots(t, "a", 30)
+	hasSlots(t, 30)
 }
 
 func TestSendCounters(t *testing.T) {
@@ -205,7 +205,7 @@ func TestSendCounters(t *testing.T) {
 	for _, lines := range []int{15, 15, 36, 36} {
 		succeed(t, firstLines(file.String(), lines), "send - --link a"+flags)
 	}
-	hasSlots(t, "a", 35)
+	hasSlots(t, 35)
 	matchesAnalyze(t, "a", 3, file.String(), flags)
 	contains(t, succeed(t, file.String(), "analyze -"+flags).stderr, "note: the readings had", "1 reset")
 	if r := succeed(t, firstLines(file.String(), 21), "analyze -"+flags); strings.Contains(r.stderr, "the readings had") {
