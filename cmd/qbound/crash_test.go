@@ -166,7 +166,10 @@ func TestSIGKILLLosesAndRepeatsNothing(t *testing.T) {
 		feeds[ack.GetLink()].acked.Store(ack.GetNextSlot())
 		acks.Add(1)
 	}))
-	defer w.Close(ctx) //nolint:errcheck // Flush has said all there is to say.
+	defer func() {
+		cancel() // after a failure, the gate may still be shut
+		_ = w.Close(ctx)
+	}()
 
 	var written int64
 	var inFlight, storedUnacked int
