@@ -1166,8 +1166,9 @@ func (x *Cursor) GetPeriod() uint32 {
 	return 0
 }
 
-// WatchResponse is one event. One with no event is a heartbeat. The first
-// heartbeat comes as soon as each link that is selected has been announced.
+// WatchResponse is one event. One that is empty is a heartbeat; the first comes
+// as soon as each link that is selected has been announced. One with a link and
+// no event only moves the cursor past reports that were not wanted.
 type WatchResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The link's name. Empty in a heartbeat.

@@ -251,10 +251,16 @@ func (w *watcher) sendReport(ctx context.Context, f *feed, s state) error {
 			return nil
 		}
 	}
-	if err != nil || w.req.GetVerdictChangesOnly() && r.GetPreviousVerdict() == r.GetReport().GetVerdict() {
+	if err != nil {
 		return err
 	}
 	m := f.response()
+	if w.req.GetVerdictChangesOnly() && r.GetPreviousVerdict() == r.GetReport().GetVerdict() {
+		if f.cursor%reportsPerTurn != 0 {
+			return nil
+		}
+		return w.send(m) // or the client's cursor would fall behind what is retained
+	}
 	m.Event, m.StartTime, m.PreviousVerdict = &qboundv1.WatchResponse_Report{Report: r.GetReport()}, r.GetStartTime(), r.GetPreviousVerdict()
 	return w.send(m)
 }
