@@ -1,32 +1,177 @@
-// Package capture reads the times and sizes of packets from pcap and pcapng files.
+// Package capture reads the times and sizes of packets from pcap and pcapng
+// files, in constant memory and without waiting for more than one packet.
 package capture
+
+// records.go checks each record, and only then shows it to gopacket, which
+// decodes it. filter.go picks packets, by the addresses that headers.go finds.
+// tally.go keeps what there is to say about them.
 
 import (
 	"bufio"
+	"encoding/binary"
 	"errors"
-	"net/netip"
+	"fmt"
+	"io"
+	"math"
+	"math/bits"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
 )
 
-// Detect reports whether head is the start of a capture.
-func Detect(head []byte) bool { return false }
-
-// Filter picks packets.
-type Filter struct {
-	Interface string
-	From, To  []netip.Prefix
+// Detect reports whether head is the start of a capture. Four bytes decide,
+// except that pcapng's are white space: its byte-order mark must follow if head
+// is long enough to hold it.
+func Detect(head []byte) bool {
+	if len(head) < 4 {
+		return false
+	}
+	if binary.BigEndian.Uint32(head) == sectionBlock {
+		return len(head) < 12 || orderOf(head[8:], sectionMagic) != nil
+	}
+	return orderOf(head, microsecondMagic, nanosecondMagic) != nil
 }
 
-// Reader reads a capture.
-type Reader struct{}
+// Reader yields the packets of a capture that pass a [Filter].
+type Reader struct {
+	records *records
+	pcap    *pcapgo.Reader   // one of these two
+	ng      *pcapgo.NgReader // is nil
+	filter  filter
+	tally   tally
+	err     error // what Next returns from now on
+}
 
-// Open reads a capture's header.
-func Open(r *bufio.Reader, f Filter) (*Reader, error) { return nil, errors.ErrUnsupported }
+// packet is valid until the next is read.
+type packet struct {
+	time      time.Time
+	wireBytes int
+	data      []byte
+	linkType  layers.LinkType
+	port      port
+}
 
-// Next returns the next packet.
-func (*Reader) Next() (unixNanos int64, wireBytes int, err error) { return 0, 0, errors.ErrUnsupported }
+// Open reads the header of the capture in r.
+func Open(r *bufio.Reader, f Filter) (_ *Reader, err error) {
+	defer survive(&err)
+	head, err := r.Peek(4)
+	if err != nil && !isEnd(err) {
+		return nil, err
+	}
+	if !Detect(head) {
+		return nil, errors.New("it is not a pcap or pcapng file; convert it with editcap -F pcapng")
+	}
+	c := &Reader{records: &records{in: r, ng: binary.BigEndian.Uint32(head) == sectionBlock}, filter: newFilter(f)}
+	if c.records.ng {
+		c.ng, err = pcapgo.NewNgReader(c.records, pcapgo.NgReaderOptions{
+			WantMixedLinkType:  true,
+			StatisticsCallback: c.noteStatistics,
+		})
+	} else {
+		c.pcap, err = pcapgo.NewReader(c.records)
+	}
+	if errors.Is(err, io.EOF) {
+		return nil, errors.New("the capture ends inside its header; take or copy it again")
+	}
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	return c, nil
+}
 
-// Describe gives the format and counts.
-func (*Reader) Describe() string { return "" }
+// Next returns the time of the next packet and its length on the wire, however
+// little of it was captured. The end is io.EOF, also for a file that was cut
+// off, unless the filter has left out every packet.
+func (c *Reader) Next() (unixNanos int64, wireBytes int, err error) {
+	for c.err == nil {
+		var p packet
+		if err := c.read(&p); err != nil {
+			c.err = c.explain(err)
+			break
+		}
+		c.tally.read++
+		keep, err := c.filter.keeps(&p)
+		if c.err = err; keep {
+			c.tally.add(&p)
+			return p.time.UnixNano(), p.wireBytes, nil
+		}
+	}
+	return 0, 0, c.err
+}
 
-// Warnings lists doubts.
-func (*Reader) Warnings() []string { return nil }
+// lastSecond is in 2116. The difference of two times up to it fits a Duration.
+const lastSecond = 1 << 62 / int64(time.Second)
+
+func (c *Reader) read(p *packet) (err error) {
+	defer survive(&err)
+	if c.ng != nil {
+		err = c.readPcapng(p)
+	} else {
+		err = c.readPcap(p)
+	}
+	if s := p.time.Unix(); err == nil && (s < 0 || s > lastSecond) {
+		return errors.New("the time is not between 1970 and 2116")
+	}
+	return err
+}
+
+func (c *Reader) readPcap(p *packet) error {
+	data, info, err := c.pcap.ZeroCopyReadPacketData()
+	*p = packet{time: info.Timestamp, wireBytes: info.Length, data: data, linkType: c.pcap.LinkType()}
+	if p.linkType == layers.LinkTypeLinuxSLL2 && len(data) >= 8 {
+		p.port.index = int(binary.BigEndian.Uint32(data[4:]))
+	}
+	return err
+}
+
+func (c *Reader) readPcapng(p *packet) error {
+	data, info, err := c.ng.ZeroCopyReadPacketData()
+	if err != nil {
+		return err
+	}
+	described, err := c.ng.Interface(info.InterfaceIndex)
+	if err != nil {
+		return err
+	}
+	*p = packet{info.Timestamp, info.Length, data, described.LinkType, port{info.InterfaceIndex, described.Name}}
+	if tick := described.TimestampResolution; tick.Binary() {
+		p.time = binaryTime(c.records.ticks, tick.Exponent(), described.TimestampOffset)
+	}
+	return nil
+}
+
+// binaryTime is offset + ticks·2^-exp seconds. gopacket rounds the tick to whole
+// nanoseconds before it multiplies, which at 2^-20 is wrong by up to 0.7 ms.
+func binaryTime(ticks uint64, exp uint8, offset uint64) time.Time {
+	nanos, _ := bits.Mul64(ticks<<(64-exp), uint64(time.Second))
+	return time.Unix(int64(ticks>>exp+offset), int64(nanos))
+}
+
+func (c *Reader) noteStatistics(index int, s pcapgo.NgInterfaceStatistics) {
+	described, err := c.ng.Interface(index)
+	if err == nil && s.PacketsDropped != math.MaxUint64 && c.filter.wants(port{index, described.Name}) {
+		c.tally.missed = max(c.tally.missed, s.PacketsDropped)
+	}
+}
+
+// explain turns the error that ended the reading into one for the user.
+func (c *Reader) explain(err error) error {
+	switch {
+	case c.records.readErr != nil:
+		return c.records.readErr
+	case !errors.Is(err, io.EOF):
+		return fmt.Errorf("the capture is damaged at byte %d, after %s: %w; editcap can save the packets before that",
+			c.records.start, count(c.tally.read, "packet"), err)
+	case c.tally.read > 0 && c.tally.kept == 0:
+		return c.filter.noMatch(c.tally.read)
+	}
+	return io.EOF
+}
+
+// survive turns a panic of gopacket's into an error. It must be deferred.
+func survive(err *error) {
+	if p := recover(); p != nil {
+		*err = fmt.Errorf("it cannot be decoded (%v)", p)
+	}
+}

@@ -1,37 +1,154 @@
-// Package export reads one time series from the output of a monitoring tool.
+// Package export reads one time series from the output of a monitoring tool:
+// Prometheus, gnmic, RRDtool, iperf3 or tshark, or from JSON lists of times and
+// values. It streams, and never picks one series of several in silence.
 package export
+
+// A format's reader hands every value in the file to choice.go, which keeps
+// those of one series. json.go walks JSON, in which lists.go and tools.go find
+// the values. xport.go reads RRDtool's XML, and text.go the formats made of lines.
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
+	"fmt"
+	"io"
 	"time"
 )
 
-// Detect reports whether head is the start of an export.
-func Detect(head []byte) bool { return false }
-
 // Point is one value of a series.
 type Point struct {
+	// UnixNanos is the file's own time, which may count from its start instead.
 	UnixNanos int64
-	Value     string
-	Where     string
+	// Value is a decimal number with no exponent, or empty if it is unknown.
+	Value string
+	// Where places the point for an error, as in "line 12" or "point 12".
+	Where string
 }
 
-// Info is what a file says about its series.
+// Info is what a file says about a series.
 type Info struct {
 	Format, Series string
-	Values         string
-	Step           time.Duration
+	// Values is "bytes" or "counter" if the format settles it, and otherwise empty.
+	Values string
+	// Step is the time between points, or zero if the file does not state it.
+	Step time.Duration
 }
 
-// Reader reads a series.
-type Reader struct{}
+const (
+	headBytes = 4096    // decide the format
+	maxToken  = 1 << 20 // bytes in a line, a string or a number
+	maxDepth  = 64      // of nesting
+	maxHeld   = 4 << 20 // bytes of names and values that are held at once
+)
 
-// Open finds a series.
-func Open(r *bufio.Reader, series string) (*Reader, error) { return nil, errors.ErrUnsupported }
+// Detect reports whether head, up to 4 KiB of UTF-8 text, starts an export.
+func Detect(head []byte) bool {
+	head = bytes.TrimSpace(head)
+	return isJSON(head) || isXport(head) || isIOStat(head) || isFetch(head)
+}
 
-// Next returns the next point.
-func (*Reader) Next() (Point, error) { return Point{}, errors.ErrUnsupported }
+// Reader yields the points of one series, in the file's order.
+type Reader struct {
+	// advance reads a little more of the file into choice. It ends with io.EOF.
+	advance func() error
+	choice  choice
+	err     error // what Next returns once the queue is empty
+}
+
+// Open reads r as far as the first point of a series. That is given by its
+// name, by parts of it that tell it from the others (labels, their values or
+// keys, joined by commas), or by its number from 1. It may be empty if the file
+// has only one.
+func Open(r *bufio.Reader, series string) (*Reader, error) {
+	e := &Reader{choice: newChoice(series)}
+	head, err := peek(r)
+	switch {
+	case err != nil:
+		return nil, err
+	case isJSON(head):
+		e.advance = newWalker(r, &e.choice).advance
+	case isXport(head):
+		e.advance = newXport(r, &e.choice).advance
+	case isIOStat(head):
+		e.advance = (&ioStat{lines: newLines(r), out: &e.choice}).advance
+	case isFetch(head):
+		e.advance = (&fetch{lines: newLines(r), out: &e.choice}).advance
+	default:
+		return nil, errors.New("it is not the output of Prometheus, gnmic, rrdtool, iperf3 or tshark -z io,stat; save it as JSON or as a table")
+	}
+	if e.fill(); len(e.choice.queue) == 0 {
+		return nil, e.err
+	}
+	return e, nil
+}
+
+// peek returns the head of r, without waiting for more once it looks like JSON,
+// which may be live.
+func peek(r *bufio.Reader) ([]byte, error) {
+	for limit, n := min(headBytes, r.Size()), 1; ; n++ {
+		head, err := r.Peek(min(max(n, r.Buffered()), limit))
+		if err != nil && !errors.Is(err, io.EOF) {
+			return nil, err
+		}
+		n = len(head)
+		if head = bytes.TrimSpace(head); err != nil || n == limit || isJSON(head) {
+			return head, nil
+		}
+	}
+}
+
+// Next returns the next point, or io.EOF. It fails, listing the series, as soon
+// as a second one fits what was asked for.
+func (e *Reader) Next() (Point, error) {
+	if e.fill(); len(e.choice.queue) == 0 {
+		return Point{}, e.err
+	}
+	p := e.choice.queue[0]
+	e.choice.queue = e.choice.queue[1:]
+	return p, nil
+}
 
 // Info describes the series.
-func (*Reader) Info() Info { return Info{} }
+func (e *Reader) Info() Info { return e.choice.chosen.Info }
+
+func (e *Reader) fill() {
+	c := &e.choice
+	for e.err == nil && len(c.queue) == 0 {
+		e.err = e.advance()
+		if len(c.fits) > 1 {
+			// Read on, to name the rest.
+			for e.err == nil && !c.listed() {
+				e.err = e.advance()
+			}
+			c.queue, e.err = nil, c.ambiguous()
+		}
+	}
+	if errors.Is(e.err, io.EOF) && c.chosen == nil {
+		e.err = c.notFound()
+	}
+}
+
+// tokenLimit fails when a decoder reads too far without finishing a token. The
+// decoder's user sets read to zero after each.
+type tokenLimit struct {
+	r    io.Reader
+	read int
+}
+
+var errLongToken = fmt.Errorf("a line, string or number is longer than the limit of %d bytes; check that this is the right file", maxToken)
+
+func (l *tokenLimit) Read(p []byte) (int, error) {
+	if l.read > maxToken {
+		return 0, errLongToken
+	}
+	n, err := l.r.Read(p[:min(len(p), headBytes)])
+	l.read += n
+	return n, err
+}
+
+var (
+	errCutOff  = errors.New("the file is cut off; export or copy it again")
+	errTooDeep = fmt.Errorf("it is nested deeper than the limit of %d levels; save only the series", maxDepth)
+	errTooWide = fmt.Errorf("a row or its names pass the limit of %d bytes; export fewer series", maxHeld)
+)

@@ -1,0 +1,92 @@
+package capture
+
+import (
+	"fmt"
+
+	"github.com/gopacket/gopacket/layers"
+)
+
+// mtu is Ethernet's. A capture does not record the link's own.
+const mtu = 1500
+
+// tally counts what was read. All but read is about the packets that were kept.
+type tally struct {
+	read, kept, bytes int64
+	oversized         int64
+	largest           int
+	ports             ports
+	sent, received    bool   // as Linux cooked headers say
+	missed            uint64 // by the capturing program, on its worst interface
+}
+
+func (t *tally) add(p *packet) {
+	t.kept++
+	t.bytes += int64(p.wireBytes)
+	t.ports.add(p.port)
+
+	const checksum = 4
+	if p.wireBytes > mtu+checksum {
+		const longHeader = 64 // allowed for when the real one cannot be seen
+		c, header := payload(p.linkType, p.data)
+		if c == unknownLink || c == cutShort {
+			header = longHeader
+		}
+		if p.wireBytes > header+mtu+checksum {
+			t.oversized++
+			t.largest = max(t.largest, p.wireBytes)
+		}
+	}
+
+	var directionAt int
+	switch p.linkType {
+	case layers.LinkTypeLinuxSLL:
+		directionAt = 1
+	case layers.LinkTypeLinuxSLL2:
+		directionAt = 10
+	default:
+		return
+	}
+	if directionAt < len(p.data) {
+		sent := layers.LinuxSLLPacketType(p.data[directionAt]) == layers.LinuxSLLPacketTypeOutgoing
+		t.sent, t.received = t.sent || sent, t.received || !sent
+	}
+}
+
+// Describe gives the format and the counts so far, as in "pcapng, 90 of 100 packets, 30960 bytes".
+func (c *Reader) Describe() string {
+	format, packets := "pcap", count(c.tally.read, "packet")
+	if c.ng != nil {
+		format = "pcapng"
+	}
+	if c.tally.kept < c.tally.read {
+		packets = fmt.Sprintf("%d of %s", c.tally.kept, packets)
+	}
+	return fmt.Sprintf("%s, %s, %s", format, packets, count(c.tally.bytes, "byte"))
+}
+
+// Warnings lists the reasons, so far, why the packets may not be one link's arrivals.
+func (c *Reader) Warnings() []string {
+	var all []string
+	warn := func(applies bool, format string, args ...any) {
+		if applies {
+			all = append(all, fmt.Sprintf(format, args...))
+		}
+	}
+	t := &c.tally
+	warn(c.records.cut, "the capture is cut off after %s; those before the cut are used", count(t.read, "whole packet"))
+	warn(t.missed > 0, "the capturing program missed at least %d of the packets, so the load is understated; capture with a larger buffer (-B)", t.missed)
+	warn(t.oversized > 0, "%s above an MTU of %d, up to %d bytes; unless the link has jumbo frames, offload has merged packets: turn it off with ethtool -K IFACE gro off gso off tso off",
+		count(t.oversized, "frame"), mtu, t.largest)
+	warn(len(t.ports.list) > 1, "the packets of interfaces %v are added together; pick one with --interface", &t.ports)
+	warn(t.sent && t.received, "sent and received packets are added together, and a forwarded one may count twice; capture one direction of one interface")
+	warn(c.filter.cut > 0, "%s left out for ending before the addresses, so the load may be understated; capture with a snap length of 128", count(c.filter.cut, "packet"))
+	warn(c.filter.notIP > 0, "%s left out for having no IP address to match", count(c.filter.notIP, "packet"))
+	return all
+}
+
+func count(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
