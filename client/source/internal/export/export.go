@@ -88,11 +88,12 @@ func Open(r *bufio.Reader, series string) (*Reader, error) {
 func peek(r *bufio.Reader) ([]byte, error) {
 	for limit, n := min(headBytes, r.Size()), 1; ; n++ {
 		head, err := r.Peek(min(max(n, r.Buffered()), limit))
-		if err != nil && !errors.Is(err, io.EOF) {
+		ended := errors.Is(err, io.EOF)
+		if err != nil && !ended {
 			return nil, err
 		}
 		n = len(head)
-		if head = bytes.TrimSpace(head); err != nil || n == limit || isJSON(head) {
+		if head = bytes.TrimSpace(head); ended || n == limit || isJSON(head) {
 			return head, nil
 		}
 	}

@@ -11,7 +11,7 @@ import (
 
 // reportedFailure returns the error that a document holds in place of points.
 func reportedFailure(document *node) error {
-	if text := document.get("error"); text != "" && text != "false" {
+	if text := document.get("error"); text != "" && text != "false" && !isDigits(text) {
 		return fmt.Errorf("it holds an error in place of measurements: %.200q; run the export again", text)
 	}
 	if kind := document.get("data.resultType"); kind != "" && kind != "matrix" {
