@@ -1,0 +1,273 @@
+package device
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+)
+
+// The delay before connecting again starts at the first of these, and grows to the second.
+const (
+	firstRetryDelay = 250 * time.Millisecond
+	maxRetryDelay   = 30 * time.Second
+)
+
+// maxCounters is the server's limit on the counters of a link.
+const maxCounters = 64
+
+// A Collector reads the counters of any number of links. Each target reconnects
+// by itself, and one that is down holds up no other. The zero value is ready:
+// call Add for each link, and then Run.
+type Collector struct {
+	// Notify, if set, is called when a target first answers, fails, fails in
+	// another way, or recovers. Calls for different targets may overlap, and a
+	// target is not read during its call.
+	Notify func(Status)
+
+	sessions []*session
+	streams  []*Stream
+}
+
+// Status is how the reading of one target, at one interval, is going.
+type Status struct {
+	Target   Target
+	Interval time.Duration
+	// LastData is when a reading last came, by this host's clock. It is zero
+	// before the first.
+	LastData time.Time
+	// Err is why some or all of the counters are not being read, or nil.
+	Err error
+	// LastErr is the latest Err that was not nil, and LastErrTime its time.
+	LastErr     error
+	LastErrTime time.Time
+}
+
+// Add returns the stream of a link that is the sum of some counters, each read
+// once in every interval. The link's Settings.Counters must be their number. It
+// must not be called once Run has been.
+func (c *Collector) Add(interval time.Duration, counters ...Counter) (*Stream, error) {
+	if interval < MinInterval {
+		return nil, fmt.Errorf("an interval of %v is too short; give %v or more", interval, MinInterval)
+	}
+	if len(counters) == 0 || len(counters) > maxCounters {
+		return nil, fmt.Errorf("a link has 1 to %d counters, not %d", maxCounters, len(counters))
+	}
+	for i, counter := range counters {
+		if err := counter.Check(); err != nil {
+			return nil, err
+		}
+		if slices.Contains(counters[:i], counter) {
+			return nil, fmt.Errorf("%s would be counted twice; keep one", counter)
+		}
+	}
+	stream := newStream(len(counters))
+	for i, counter := range counters {
+		c.session(counter.Target, interval).add(counter, outlet{stream, i})
+	}
+	c.streams = append(c.streams, stream)
+	return stream, nil
+}
+
+func (c *Collector) session(target Target, interval time.Duration) *session {
+	for _, s := range c.sessions {
+		if s.target == target && s.interval == interval {
+			return s
+		}
+	}
+	s := &session{target: target, interval: interval, status: Status{Target: target, Interval: interval}}
+	c.sessions = append(c.sessions, s)
+	return s
+}
+
+// Run reads until ctx ends, and then ends each stream. Call it once.
+func (c *Collector) Run(ctx context.Context) {
+	var wg sync.WaitGroup
+	for _, s := range c.sessions {
+		wg.Go(func() { s.run(ctx, c.Notify) })
+	}
+	wg.Wait()
+	for _, stream := range c.streams {
+		close(stream.ended)
+	}
+}
+
+// Status returns each target's status, in order of first use. It may be called
+// during Run.
+func (c *Collector) Status() []Status {
+	all := make([]Status, len(c.sessions))
+	for i, s := range c.sessions {
+		s.mu.Lock()
+		all[i] = s.status
+		s.mu.Unlock()
+	}
+	return all
+}
+
+// A session reads one target at one interval, for every link that wants it.
+type session struct {
+	target   Target
+	interval time.Duration
+	counters []Counter
+	outlets  [][]outlet // by counter
+	faults   []error    // by counter
+
+	mu     sync.Mutex
+	status Status
+}
+
+// An outlet is a counter's place in a link.
+type outlet struct {
+	stream  *Stream
+	counter int
+}
+
+func (s *session) add(c Counter, o outlet) {
+	i := slices.Index(s.counters, c)
+	if i < 0 {
+		i = len(s.counters)
+		s.counters, s.outlets, s.faults = append(s.counters, c), append(s.outlets, nil), append(s.faults, nil)
+	}
+	s.outlets[i] = append(s.outlets[i], o)
+}
+
+func (s *session) run(ctx context.Context, notify func(Status)) {
+	update := func(fresh bool, err error) {
+		if status, changed := s.record(fresh, err); changed && notify != nil {
+			notify(status)
+		}
+	}
+	r := s.target.newReader(schedule{interval: s.interval}, s.counters)
+	for delay := firstRetryDelay; ; delay = min(2*delay, maxRetryDelay) {
+		began, worked := time.Now(), false
+		err := r.read(ctx, func(results []result) {
+			if len(results) > 0 {
+				fresh := s.distribute(results)
+				worked = worked || fresh
+				update(fresh, s.fault())
+			}
+		})
+		if ctx.Err() != nil {
+			return
+		}
+		update(false, err)
+		if worked && time.Since(began) > maxRetryDelay {
+			delay = firstRetryDelay
+		}
+		if sleep(ctx, delay/2+rand.N(delay/2)) != nil {
+			return
+		}
+	}
+}
+
+// distribute reports whether there was any reading among the results.
+func (s *session) distribute(results []result) (fresh bool) {
+	for _, r := range results {
+		if s.faults[r.counter] = r.err; r.err == nil {
+			fresh = true
+			for _, o := range s.outlets[r.counter] {
+				o.stream.push(o.counter, r)
+			}
+		}
+	}
+	return fresh
+}
+
+// fault sums up what is wrong with single counters.
+func (s *session) fault() error {
+	var first error
+	failing := 0
+	for i, err := range s.faults {
+		if err == nil {
+			continue
+		}
+		if failing++; first == nil {
+			first = fmt.Errorf("%s: %w", s.counters[i], err)
+		}
+	}
+	if failing > 1 {
+		return fmt.Errorf("%d counters fail, such as %w", failing, first)
+	}
+	return first
+}
+
+func (s *session) record(fresh bool, err error) (_ Status, changed bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	changed = gist(err) != gist(s.status.Err) || err == nil && s.status.LastData.IsZero()
+	if fresh {
+		s.status.LastData = time.Now()
+	}
+	if s.status.Err = err; err != nil {
+		s.status.LastErr, s.status.LastErrTime = err, time.Now()
+	}
+	return s.status, changed
+}
+
+// gist returns an error's text without its digits, since port numbers and times
+// differ between tries that fail in the same way.
+func gist(err error) string {
+	if err == nil {
+		return ""
+	}
+	return strings.Join(strings.FieldsFunc(err.Error(), unicode.IsDigit), "")
+}
+
+// A Finding is one reading of a counter, or why there is none.
+type Finding struct {
+	Time   time.Time
+	Octets uint64
+	Err    error
+}
+
+// Probe connects once to each counter's target, as a [Collector] would with that
+// interval, and returns a finding for each counter.
+func Probe(ctx context.Context, interval time.Duration, counters ...Counter) []Finding {
+	findings := make([]Finding, len(counters))
+	places := make(map[Target][]int)
+	for i, c := range counters {
+		if findings[i].Err = c.Check(); findings[i].Err == nil {
+			places[c.Target] = append(places[c.Target], i)
+		}
+	}
+	var wg sync.WaitGroup
+	for target, places := range places {
+		wg.Go(func() {
+			own := make([]Counter, len(places))
+			for i, place := range places {
+				own[i] = counters[place]
+			}
+			for i, f := range probe(ctx, target.newReader(schedule{max(interval, MinInterval), true}, own), len(own)) {
+				findings[places[i]] = f
+			}
+		})
+	}
+	wg.Wait()
+	return findings
+}
+
+func probe(ctx context.Context, r reader, counters int) map[int]Finding {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	found := make(map[int]Finding)
+	err := r.read(ctx, func(results []result) {
+		for _, r := range results {
+			if _, ok := found[r.counter]; !ok {
+				found[r.counter] = Finding{r.time, r.octets, r.err}
+			}
+		}
+		if len(found) == counters {
+			cancel()
+		}
+	})
+	for i := range counters {
+		if _, ok := found[i]; !ok {
+			found[i] = Finding{Err: err}
+		}
+	}
+	return found
+}

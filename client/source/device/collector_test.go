@@ -1,0 +1,141 @@
+package device
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/qbound/qbound/client"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// running is a collector whose readings and errors a test can wait for.
+type running struct {
+	Collector
+	t        *testing.T
+	readings []chan *client.Reading // by link
+	errs     chan error
+}
+
+func start(t *testing.T, interval time.Duration, links ...[]Counter) *running {
+	c := &running{t: t, errs: make(chan error, 1000)}
+	c.Notify = func(s Status) { c.errs <- s.Err }
+	var wg sync.WaitGroup
+	ctx, cancel := context.WithCancel(t.Context())
+	for _, counters := range links {
+		stream, err := c.Add(interval, counters...)
+		must(t, err)
+		readings := make(chan *client.Reading, 10_000)
+		c.readings = append(c.readings, readings)
+		wg.Go(func() {
+			for batch := range stream.Batches() {
+				for _, r := range batch.GetReadings() {
+					readings <- r
+				}
+			}
+		})
+	}
+	wg.Go(func() { c.Run(ctx) })
+	t.Cleanup(func() {
+		cancel()
+		wg.Wait()
+	})
+	return c
+}
+
+func (c *running) take(link, n int) (readings []*client.Reading) {
+	c.t.Helper()
+	for timeout := time.After(30 * time.Second); len(readings) < n; {
+		select {
+		case r := <-c.readings[link]:
+			readings = append(readings, r)
+		case <-timeout:
+			c.t.Fatalf("got only %v, with status %+v", readings, c.Status())
+		}
+	}
+	return readings
+}
+
+// await waits for Notify to tell of an error.
+func (c *running) await(want string) {
+	c.t.Helper()
+	for timeout := time.After(30 * time.Second); ; {
+		select {
+		case err := <-c.errs:
+			if strings.Contains(fmt.Sprint(err), want) {
+				return
+			}
+		case <-timeout:
+			c.t.Fatalf("%q never came; the status is %+v", want, c.Status())
+		}
+	}
+}
+
+func TestStreamIsBounded(t *testing.T) {
+	s := newStream(1)
+	for i := range maxWaiting + 5 {
+		s.push(0, result{time: time.Unix(int64(i), 0)})
+	}
+	var batches []*client.Samples
+	for batch := range s.Batches() {
+		if batches = append(batches, batch); len(batches) == 1 {
+			s.push(0, result{time: time.Unix(9000, 0)})
+			s.push(0, result{time: time.Unix(9001, 0)})
+			close(s.ended)
+		}
+	}
+	if len(batches) != 2 || len(batches[0].GetReadings()) != maxWaiting || s.Dropped() != 5 {
+		t.Fatalf("got %d batches and %d dropped, want 2 and 5", len(batches), s.Dropped())
+	}
+	if after := batches[1].GetReadings(); !after[0].GetDiscontinuity() || after[1].GetDiscontinuity() || !batches[1].GetFlush() {
+		t.Errorf("got %v, want a discontinuity just after the loss, and a flush", batches[1])
+	}
+}
+
+func TestOnlyChangesAreTold(t *testing.T) {
+	var s session
+	for _, step := range []struct {
+		err  string
+		want bool
+	}{{"", true}, {"", false}, {"port 40001 reset", true}, {"port 40002 reset", false}, {"refused", true}, {"", true}} {
+		var err error
+		if step.err != "" {
+			err = fmt.Errorf("%s", step.err)
+		}
+		if _, got := s.record(err == nil, err); got != step.want {
+			t.Errorf("after %q, changed is %v", step.err, got)
+		}
+	}
+}
+
+func TestAddRefuses(t *testing.T) {
+	g := &GNMI{Address: "127.0.0.1"}
+	in := func(target Target) Counter { return Counter{Target: target, Interface: "a", Name: InOctets} }
+	for want, counters := range map[string][]Counter{
+		"1 to 64":             nil,
+		"no target":           {{}},
+		"twice":               {in(g), in(g)},
+		"name the queue":      {{Target: g, Interface: "a", Name: DroppedOctets}},
+		"wildcard":            {{Target: g, Path: "/a[name=*]/octets"}},
+		"counts packets":      {{Target: g, Path: "/a/dropped-pkts"}},
+		"a [ with no ]":       {{Target: g, Path: "/a[name=b/octets"}},
+		"only a gNMI":         {{Target: &SNMP{Address: "::1", Community: "c"}, Path: "/a"}},
+		"not a host":          {in(&GNMI{Address: "https://127.0.0.1:1"})},
+		"either a community":  {in(&SNMP{Address: "127.0.0.1"})},
+		"auth must be one of": {in(&SNMP{Address: "127.0.0.1", Username: "u", AuthPassword: "12345678"})},
+		"privacy without":     {in(&SNMP{Address: "127.0.0.1", Username: "u", Privacy: "AES", PrivacyPassword: "12345678"})},
+	} {
+		if _, err := new(Collector).Add(time.Second, counters...); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

@@ -1,0 +1,148 @@
+package device
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/qbound/qbound/client/source/device/internal/leaf"
+)
+
+func (g *GNMI) newReader(s schedule, counters []Counter) reader {
+	r := &gnmiReader{target: g, interval: s.interval}
+	for _, c := range counters {
+		path, _ := pathOf(c) // the counter has been checked
+		// For a short name, ask for the container: some devices stream nothing
+		// smaller, and it holds last-clear.
+		asked, container := path, &gnmi.Path{Elem: path.GetElem()[:len(path.GetElem())-1]}
+		if c.Path == "" {
+			asked = container
+		}
+		r.counters = append(r.counters, gnmiCounter{path: path, clearPath: below(container, plain("last-clear"))})
+		if !slices.ContainsFunc(r.subscriptions, func(s *gnmi.Subscription) bool { return proto.Equal(s.GetPath(), asked) }) {
+			r.subscriptions = append(r.subscriptions, &gnmi.Subscription{Path: asked, Mode: gnmi.SubscriptionMode_SAMPLE, SampleInterval: uint64(s.interval)})
+		}
+	}
+	return r
+}
+
+type gnmiReader struct {
+	target        *GNMI
+	interval      time.Duration
+	subscriptions []*gnmi.Subscription
+	counters      []gnmiCounter
+}
+
+type gnmiCounter struct {
+	path, clearPath *gnmi.Path
+
+	cleared string    // the value of last-clear
+	broken  bool      // it may have begun again since the latest reading
+	latest  time.Time // of a reading, by the device's clock
+	octets  uint64    // that reading
+	heard   time.Time // when a value last came that was no repeat
+}
+
+// read judges the subscription by the age of its data. A path that does not exist
+// gives only silence, on a connection that is sound.
+func (r *gnmiReader) read(ctx context.Context, deliver func([]result)) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	for i := range r.counters {
+		// Nothing says whether the device restarted while it was away.
+		r.counters[i].broken, r.counters[i].heard = true, time.Now()
+	}
+	notifications, ended := make(chan *gnmi.Notification), make(chan error)
+	go func() {
+		ended <- r.target.subscribe(ctx, &gnmi.SubscriptionList{Subscription: r.subscriptions}, func(response *gnmi.SubscribeResponse) bool {
+			notifications <- response.GetUpdate()
+			return true
+		})
+	}()
+
+	patience := 2*r.interval + r.target.timeout()
+	watch := time.NewTicker(max(patience/4, MinInterval))
+	defer watch.Stop()
+	silence := fmt.Errorf("no new value for over %v; check that the device has the path, and samples it every %v", patience, r.interval)
+	for answered := false; ; {
+		select {
+		case err := <-ended:
+			return r.target.explain(err)
+		case n := <-notifications:
+			answered = true
+			deliver(r.take(n))
+		case <-watch.C:
+			switch silent := r.silent(patience, silence); {
+			case len(silent) > 0 && !answered:
+				cancel(fmt.Errorf("no answer from %s in %v; check the address, and that the device has the paths", r.target.Address, patience))
+			case len(r.silent(10*patience, silence)) == len(r.counters):
+				cancel(silence) // the connection may be dead, so try another
+			default:
+				deliver(silent)
+			}
+		}
+	}
+}
+
+// silent returns err for each counter whose data is older than age.
+func (r *gnmiReader) silent(age time.Duration, err error) (results []result) {
+	for i, c := range r.counters {
+		if time.Since(c.heard) > age {
+			results = append(results, result{counter: i, err: err})
+		}
+	}
+	return results
+}
+
+// take returns the readings in a notification, which may be nil.
+func (r *gnmiReader) take(notification *gnmi.Notification) (results []result) {
+	n, now := leaf.Read(notification), time.Now()
+	at := timeOf(notification.GetTimestamp(), now)
+	for i := range r.counters {
+		c := &r.counters[i]
+		c.broken = c.broken || n.Deletes(c.path)
+		if cleared, ok := n.Find(c.clearPath); ok {
+			c.broken = c.broken || c.cleared != "" && cleared != c.cleared
+			c.cleared = cleared
+		}
+		text, ok := n.Find(c.path)
+		if !ok {
+			continue
+		}
+		octets, err := strconv.ParseUint(strings.TrimSpace(text), 10, 64)
+		if err != nil {
+			c.heard = now
+			results = append(results, result{counter: i, err: fmt.Errorf("the device sent %.40q, which is not a count of octets; check the path", text)})
+			continue
+		}
+		if at.Equal(c.latest) && octets == c.octets {
+			continue
+		}
+		results = append(results, result{counter: i, time: at, octets: octets, discontinuity: c.broken})
+		// The server may leave out a reading that is not new, and its flag with it.
+		c.broken = c.broken && !at.After(c.latest)
+		c.latest, c.octets, c.heard = at, octets, now
+	}
+	return results
+}
+
+// timeOf reads a timestamp. It should be in nanoseconds, but its size tells.
+func timeOf(stamp int64, now time.Time) time.Time {
+	switch {
+	case stamp <= 0:
+		return now
+	case stamp < 1e11:
+		return time.Unix(stamp, 0)
+	case stamp < 1e14:
+		return time.UnixMilli(stamp)
+	case stamp < 1e17:
+		return time.UnixMicro(stamp)
+	}
+	return time.Unix(0, stamp)
+}

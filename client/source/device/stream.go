@@ -1,0 +1,94 @@
+package device
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/qbound/qbound/client"
+)
+
+const (
+	// batchTime is how long readings gather, so that fast ones share a write.
+	batchTime = 100 * time.Millisecond
+	// maxWaiting is how many readings of each counter a stream keeps for a slow reader.
+	maxWaiting = 2048
+)
+
+// A Stream is the readings of one link's counters. It keeps 2,048 for each
+// counter until they are taken. It drops any more, and that time is then unknown.
+type Stream struct {
+	ready chan struct{} // has a value once a reading waits
+	ended chan struct{} // closed after the last reading
+
+	mu      sync.Mutex
+	waiting []*client.Reading
+	// unbroken says of each counter that its last reading was passed on. None is
+	// at first: whatever an earlier run sent, the counter may since have begun again.
+	unbroken []bool
+	dropped  uint64
+}
+
+func newStream(counters int) *Stream {
+	return &Stream{ready: make(chan struct{}, 1), ended: make(chan struct{}), unbroken: make([]bool, counters)}
+}
+
+func (s *Stream) push(counter int, r result) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.waiting) >= maxWaiting*len(s.unbroken) {
+		s.unbroken[counter] = false
+		s.dropped++
+		return
+	}
+	s.waiting = append(s.waiting, &client.Reading{
+		Time:          r.time.UnixNano(),
+		Octets:        r.octets,
+		Counter:       uint32(counter),
+		Discontinuity: r.discontinuity || !s.unbroken[counter],
+	})
+	s.unbroken[counter] = true
+	select {
+	case s.ready <- struct{}{}:
+	default:
+	}
+}
+
+// Batches yields the readings, for [client.Writer.Write], until the collector's
+// Run has returned. Each batch is in order of time. Only the last has Flush set.
+// A stream has one reader at a time.
+func (s *Stream) Batches() iter.Seq[*client.Samples] {
+	return func(yield func(*client.Samples) bool) {
+		for last := false; !last; {
+			select {
+			case <-s.ready:
+			case <-s.ended:
+			}
+			select {
+			case <-time.After(batchTime):
+			case <-s.ended:
+				last = true
+			}
+			s.mu.Lock()
+			readings := s.waiting
+			s.waiting = nil
+			s.mu.Unlock()
+			if len(readings) == 0 && !last {
+				continue
+			}
+			slices.SortStableFunc(readings, func(a, b *client.Reading) int { return cmp.Compare(a.GetTime(), b.GetTime()) })
+			if !yield(&client.Samples{Readings: readings, TimeUnit: client.Nanoseconds, Flush: last}) {
+				return
+			}
+		}
+	}
+}
+
+// Dropped returns how many readings have been dropped for want of room.
+func (s *Stream) Dropped() uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.dropped
+}
