@@ -62,7 +62,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newServeCommand(),
-		newSendCommand(), newWatchCommand(), newLinkCommand())
+		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand())
 	addConfigFlag(root)
 	root.SetFlagErrorFunc(rewordFlagError)
 	root.SetArgs(args)
