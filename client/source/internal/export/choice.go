@@ -132,27 +132,27 @@ func (c *choice) listed() bool { return c.again || len(c.fits) > maxListed }
 
 func (c *choice) ambiguous() error {
 	if c.want == "" {
-		return fmt.Errorf("it has several series; pass --column with the number, the name or a label of one:%s", numbered(c.fits))
+		return fmt.Errorf("it has several series; pass --column with the number, the name or a label of one: %s", numbered(c.fits))
 	}
-	return fmt.Errorf("--column %s fits several series; give a whole name, or several labels joined by commas:%s", quote(c.want), numbered(c.fits))
+	return fmt.Errorf("--column %s fits several series; give a whole name, or several labels joined by commas: %s", quote(c.want), numbered(c.fits))
 }
 
 func (c *choice) notFound() error {
 	if len(c.first) == 0 {
 		return errors.New(`it has no series; check that the export is not empty, and that JSON has a list of [time, value] or {"time": ..., "value": ...}`)
 	}
-	return fmt.Errorf("it has no series %s; pass --column with the number, the name or a label of one:%s", quote(c.want), numbered(c.first))
+	return fmt.Errorf("it has no series %s; pass --column with the number, the name or a label of one: %s", quote(c.want), numbered(c.first))
 }
 
 func numbered(all []*series) string {
-	var b strings.Builder
+	var names []string
 	for _, s := range all[:min(len(all), maxListed)] {
-		fmt.Fprintf(&b, "\n  %d  %s", s.number, s.Series)
+		names = append(names, fmt.Sprintf("(%d) %s", s.number, s.Series))
 	}
 	if len(all) > maxListed {
-		b.WriteString("\n  and more")
+		names = append(names, "and more")
 	}
-	return b.String()
+	return strings.Join(names, "; ")
 }
 
 // printable makes a file's text safe for a terminal, and of bounded length.

@@ -130,14 +130,14 @@ func TestTablesAreNotDetected(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	long := strings.Repeat("1", 2*maxToken)
 	for _, test := range []struct{ file, series, want string }{
-		{prometheus, "", "\n  3  {device=\"lo\""},
+		{prometheus, "", "(3) {device=\"lo\""},
 		{prometheus, "node", "fits several"},
 		{prometheus, "2", "fits several"}, // a number, and a label's value
 		{prometheus, "eth", `no series "eth"`},
 		{events, "in-octets", "Ethernet1/1"},
-		{fetched, "", "  1  in\n  2  out"},
+		{fetched, "", "(1) in; (2) out"},
 		{xportXML, "3", "no series"},
-		{`{"a\u001b":[[1,2]],"b":[[1,2]]}`, "", "1  a\ufffd\n"},
+		{`{"a\u001b":[[1,2]],"b":[[1,2]]}`, "", "(1) a\ufffd;"},
 		{`{"r":[{"v":[[1,2]],"name":"a"},{"v":[[2,2]],"name":"b"}]}`, "", "several"},
 		{`[[1,2],[2,3,4]]`, "", "several"},
 		{`{"status":"error","error":"bad step"}`, "", "bad step"},
@@ -156,6 +156,8 @@ func TestRefusals(t *testing.T) {
 		{`[[1,2],]`, "", "not JSON"},
 		{strings.Replace(iperfRun, `"end":1.002`, `"end":1.4`, 1), "", "out of step"},
 		{strings.Replace(xportJSON, `"step":300`, `"step":0`, 1), "in", "no start and step"},
+		{`{"about":"RRDtool graph JSON output","data":[[1,2]],"meta":{}}`, "", "must come before"},
+		{`{"data":[[1,2]],"meta":{"start":1,"step":1,"legend":["a","b"]}}`, "", "must come before"},
 		{xportXML[:len(xportXML)-20], "in", "cut off"},
 		{fetched[:len(fetched)-4], "out", "cut off"},
 		{fetched + "1700000700: 1\n", "in", "line 5: there are 1 values for 2"},
@@ -182,7 +184,7 @@ func TestLiveStreamIsNotAwaited(t *testing.T) {
 	if got, err := readAll(live(), "1"); !errors.Is(err, waited) || !strings.HasSuffix(got, "@10s") {
 		t.Errorf("got %s, %v; want every point before the wait", got, err)
 	}
-	if _, err := readAll(live(), ""); err == nil || !strings.Contains(err.Error(), "\n  3  ") {
+	if _, err := readAll(live(), ""); err == nil || !strings.Contains(err.Error(), "(3) ") {
 		t.Errorf("got %v, want a list of three series", err)
 	}
 }
@@ -214,7 +216,7 @@ func FuzzReader(f *testing.F) {
 				t.Fatalf("got %+v of %+v", p, r.Info())
 			}
 		}
-		if strings.ContainsAny(err.Error(), "\x1b\r") {
+		if strings.ContainsAny(err.Error(), "\x1b\r\n") {
 			t.Fatalf("the error has control characters: %q", err)
 		}
 	})

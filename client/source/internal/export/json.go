@@ -211,6 +211,8 @@ func (w *walker) findPoints(n, parent *node) (found bool, err error) {
 		}
 	}
 	switch {
+	case n.name == "meta" && parent.holdsPoints && n.get("step") != "" && n.get("legend") != "":
+		return false, errMetaLast
 	case w.iperf.notices(n):
 		return w.iperfInterval(n)
 	case !parent.array || n.holdsPoints:
@@ -221,7 +223,7 @@ func (w *walker) findPoints(n, parent *node) (found bool, err error) {
 		return w.object(n, parent)
 	case len(w.stack) == 2:
 		return false, nil // a document of bare numbers
-	case parent.name == "data" && (parent.list != nil && parent.list.xport != nil || parent.length == 1 && w.up(2).get("meta.step") != ""):
+	case parent.name == "data" && (parent.list != nil && parent.list.xport != nil || parent.length == 1 && isXportDocument(w.up(2))):
 		return true, w.xportRow(n, parent)
 	}
 	return w.row(n, parent)

@@ -80,6 +80,13 @@ func withoutModules(leaf string) string {
 	return strings.Join(elements, "/")
 }
 
+// errMetaLast is for a file whose keys were sorted. Its rows have no times of their own.
+var errMetaLast = errors.New(`rrdtool's "meta" must come before "data"; give the file as rrdtool wrote it, or pass it through jq '{meta, data}'`)
+
+func isXportDocument(n *node) bool {
+	return n.get("meta.step") != "" && len(n.texts("meta.legend")) > 0 || strings.HasPrefix(n.get("about"), "RRDtool")
+}
+
 // xportRow reads a row of rrdtool xport --json.
 func (w *walker) xportRow(n, data *node) error {
 	if err := w.check(n, data); err != nil {
@@ -87,6 +94,9 @@ func (w *walker) xportRow(n, data *node) error {
 	}
 	if data.list == nil {
 		document := w.up(2)
+		if len(document.under("meta")) == 0 {
+			return errMetaLast
+		}
 		data.list = &list{xport: &xportMeta{
 			format: "rrdtool xport JSON",
 			start:  document.get("meta.start"), step: document.get("meta.step"), legend: document.texts("meta.legend"),
