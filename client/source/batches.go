@@ -2,6 +2,7 @@ package source
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
@@ -26,6 +27,9 @@ type batcher struct {
 	first uint64    // the index of bits[0]
 	bits  []float64 // the slots in hand, with room for more
 	sent  uint64    // the index just past the last slot yielded
+
+	gaps, unknown uint64 // runs of unknown slots, and the slots in them
+	gapEnd        uint64 // the index just past the latest
 
 	readings []*qboundv1.Reading // in hand, in place of slots
 }
@@ -54,14 +58,36 @@ func (b *batcher) add(bits float64) error {
 	return nil
 }
 
-// skip passes over an unknown slot.
-func (b *batcher) skip() error {
+// skip passes over unknown slots.
+func (b *batcher) skip(slots uint64) error {
 	err := b.flush()
-	b.first++
+	if b.gaps == 0 || b.first > b.gapEnd {
+		b.gaps++
+	}
+	b.first += slots
+	b.unknown += slots
+	b.gapEnd = b.first
 	return err
 }
 
-func (b *batcher) anyKnown() bool { return b.sent > 0 || len(b.bits) > 0 }
+// close appends a slot, which is unknown if bits is NaN.
+func (b *batcher) close(bits float64) error {
+	if math.IsNaN(bits) {
+		return b.skip(1)
+	}
+	return b.add(bits)
+}
+
+func (b *batcher) slots() uint64 { return b.first + uint64(len(b.bits)) }
+
+func (b *batcher) describeGaps() string {
+	if b.gaps == 0 {
+		return "no gaps"
+	}
+	return count(b.gaps, "gap") + " of " + count(b.unknown, "slot") + " in all"
+}
+
+func (b *batcher) anyKnown() bool { return b.slots() > b.unknown }
 
 // addReading appends a reading.
 func (b *batcher) addReading(r *qboundv1.Reading) error {

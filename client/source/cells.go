@@ -3,9 +3,13 @@ package source
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/qbound/qbound/client/source/internal/calendar"
+	"github.com/qbound/qbound/client/source/internal/unit"
 )
 
 // delimiter is the character between a row's cells.
@@ -14,16 +18,25 @@ type delimiter byte
 const (
 	undelimited delimiter = '\n' // in no line, so each line is one cell
 	spaces      delimiter = ' '  // any run of spaces and tabs
+	aligned     delimiter = 0    // the same, but a single space is part of a cell
+	stamped     delimiter = 1    // spaces, but a date and its time of day are one cell
 )
 
-// findDelimiter returns the first delimiter that splits every one of the lines.
-// Commas come late, since they also occur inside numbers.
-func findDelimiter(lines ...[]byte) delimiter {
-candidates:
-	for _, d := range []delimiter{'\t', ';', '|', ',', spaces} {
-		for _, line := range lines {
-			if cells, err := d.split(nil, line); err != nil || len(cells) < 2 {
-				continue candidates
+// delimiters are in order of trust. Commas come late, since they also occur
+// inside numbers.
+var delimiters = []delimiter{'\t', ';', '|', ',', spaces}
+
+// findDelimiter returns the first delimiter that splits line.
+func findDelimiter(line []byte) delimiter {
+	for _, d := range delimiters {
+		cells, err := d.split(nil, line)
+		if err != nil || len(cells) < 2 {
+			continue
+		}
+		// In "0,5  1,25", the commas are inside numbers that spaces divide.
+		if d == ',' && slices.ContainsFunc(cells, func(c []byte) bool { return isValue(c) && !isDatum(c) }) {
+			if parts, err := spaces.split(nil, line); err == nil && len(parts) > 1 && !slices.ContainsFunc(parts, func(c []byte) bool { return !isDatum(c) }) {
+				return spaces
 			}
 		}
 		return d
@@ -31,16 +44,18 @@ candidates:
 	return undelimited
 }
 
+func (d delimiter) isSpace() bool { return d == spaces || d == aligned || d == stamped }
+
 var errQuotes = errors.New(`a quoted cell does not end at its closing "; keep each row on one line, and double any " inside a cell`)
 
 // split appends line's cells to dst, without their quotes or the space around
 // them. They point into line, so a doubled quote inside one stays doubled.
 func (d delimiter) split(dst [][]byte, line []byte) ([][]byte, error) {
-	if d == spaces {
+	if d.isSpace() {
 		line = bytes.TrimSpace(line)
 	}
 	for {
-		for len(line) > 0 && isBlank(line[0]) && (d == spaces || line[0] != byte(d)) {
+		for len(line) > 0 && isBlank(line[0]) && (d.isSpace() || line[0] != byte(d)) {
 			line = line[1:]
 		}
 		var cell []byte
@@ -69,12 +84,30 @@ func (d delimiter) split(dst [][]byte, line []byte) ([][]byte, error) {
 
 // index returns where the first delimiter in text is, or else its length.
 func (d delimiter) index(text []byte) int {
+	if !d.isSpace() {
+		if i := bytes.IndexByte(text, byte(d)); i >= 0 {
+			return i
+		}
+		return len(text)
+	}
 	for i, c := range text {
-		if c == byte(d) || c == '\t' && d == spaces {
+		if c == '\t' || c == ' ' && !d.joins(text[:i], text[i+1:]) {
 			return i
 		}
 	}
 	return len(text)
+}
+
+// joins reports whether a space between two texts is part of a cell.
+func (d delimiter) joins(before, after []byte) bool {
+	switch {
+	case d == spaces || len(before) == 0 || len(after) == 0 || isBlank(after[0]):
+		return false
+	case d == aligned:
+		return true
+	}
+	_, ok := calendar.Parse(before[:len(before)+1+spaces.index(after)])
+	return ok
 }
 
 // closingQuote returns the index of the quote that closes text[0], or −1.
@@ -90,8 +123,6 @@ func closingQuote(text []byte) int {
 	}
 	return -1
 }
-
-func isEmpty(cell []byte) bool { return len(cell) == 0 }
 
 func isFilled(cell []byte) bool { return len(cell) > 0 }
 
@@ -113,14 +144,53 @@ var (
 	infinities = []string{"inf", "+inf", "-inf", "infinity", "+infinity", "-infinity", "∞"}
 	// placeholders are what programs and people write for a missing value.
 	placeholders = []string{
-		"nan", "-nan", "+nan", "na", "n/a", "<na>", "null", "none", "nil", "-", "--", "?",
+		"nan", "-nan", "+nan", "na", "n/a", "<na>", "null", "none", "nil", "u", "\\n", "-", "--", "–", "—", "?",
 		"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 	}
 )
 
+// isMissing reports whether cell stands for a measurement that was not made.
+func isMissing(cell []byte) bool {
+	return len(cell) == 0 || !isDigit(cell[0]) && isAny(cell, placeholders)
+}
+
 // isValue reports whether cell is meant as a measurement or a time, well formed
 // or not, and so is neither a name nor a label.
 func isValue(cell []byte) bool {
-	first, _ := utf8.DecodeRune(bytes.TrimLeft(cell, "+-−.,'(=~<>$ "))
-	return unicode.IsDigit(first) || isAny(cell, infinities) || isAny(cell, placeholders)
+	if len(cell) == 0 || isDigit(cell[0]) {
+		return len(cell) > 0
+	}
+	first, _ := utf8.DecodeRune(bytes.TrimLeft(cell, "+-−.,'(=~<>$\" "))
+	return unicode.IsDigit(first) || isAny(cell, infinities) || isMissing(cell) || isStamp(cell)
+}
+
+// isDatum reports whether cell is a well-formed value.
+func isDatum(cell []byte) bool {
+	return isNumber(cell) || isStamp(cell) || isAny(cell, infinities) || isAny(cell, placeholders)
+}
+
+// isNumber reports whether cell is a number with either decimal mark, and with
+// any unit that is known.
+func isNumber(cell []byte) bool {
+	number, suffix := cutUnit(cell)
+	if _, isTime := timeUnits[string(suffix)]; len(suffix) > 0 && !isTime {
+		if _, ok := unit.Parse(string(suffix)); !ok {
+			return false
+		}
+	}
+	point, comma := spellings(number)
+	return point || comma
+}
+
+func isStamp(cell []byte) bool {
+	_, ok := calendar.Parse(cell)
+	return ok
+}
+
+// isProse reports whether cell is words, even if it starts with a number.
+func isProse(cell []byte) bool {
+	if len(cell) == 0 || !isValue(cell) {
+		return len(cell) > 0
+	}
+	return !isDigit(cell[len(cell)-1]) && bytes.IndexByte(cell, ' ') > 0 && !isDatum(cell)
 }

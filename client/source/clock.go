@@ -1,75 +1,247 @@
 package source
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
+	"strings"
 	"time"
+
+	"github.com/qbound/qbound/client/source/internal/unit"
 )
 
-// timeUnit is a unit of 10^timeUnit nanoseconds.
-type timeUnit int
+const day = 24 * time.Hour
 
-const (
-	nanoseconds  timeUnit = 0
-	microseconds timeUnit = 3
-	milliseconds timeUnit = 6
-	seconds      timeUnit = 9
-)
-
-var timeUnitWords = map[string]timeUnit{
-	"ns": nanoseconds, "nsec": nanoseconds, "nanos": nanoseconds, "nanoseconds": nanoseconds,
-	"us": microseconds, "µs": microseconds, "μs": microseconds, "usec": microseconds, "micros": microseconds, "microseconds": microseconds,
-	"ms": milliseconds, "msec": milliseconds, "millis": milliseconds, "milliseconds": milliseconds,
+var timeUnits = map[string]time.Duration{
+	"ns": 1, "nsec": 1, "nanos": 1, "nanoseconds": 1,
+	"us": 1e3, "µs": 1e3, "μs": 1e3, "usec": 1e3, "micros": 1e3, "microseconds": 1e3,
+	"ms": 1e6, "msec": 1e6, "millis": 1e6, "milliseconds": 1e6,
+	"s": 1e9, "sec": 1e9, "secs": 1e9, "seconds": 1e9,
+	"min": time.Minute, "minute": time.Minute, "minutes": time.Minute, "h": time.Hour, "hour": time.Hour, "hours": time.Hour,
 }
+
+// metricUnits are the units that a time's size or step can show.
+var metricUnits = []time.Duration{time.Second, time.Millisecond, time.Microsecond, time.Nanosecond}
+
+// Spreadsheets count days from the end of 1899. These are 1970, 2000 and 2046.
+const sheetEpoch, sheetEarliest, sheetLatest = 25569, 36526, 53327
 
 var errFarTime = errors.New("is more than a century from zero; correct it, and give every time in the same unit")
 
-// clock reads the cells of one column as times, without passing through floats.
-// The column's name settles the unit, or else its first time does.
+// clock reads a table's times, without passing through floats.
 type clock struct {
-	unit    timeUnit
-	settled bool
+	table   *table
+	columns []int
+	dates   *dates // nil if the times are numbers
+
+	numerals numerals
+	unit     time.Duration
+	assumed  bool          // the file does not state the unit
+	origin   time.Duration // what the column calls the start of 1970
+
+	// With gaps, a cell is the time since the row before, or until the row after.
+	gaps, untilNext bool
+	elapsed         time.Duration
+
+	buf []byte
 }
 
-func newClock(nameWords []string) clock {
-	for _, w := range nameWords {
-		if unit, ok := timeUnitWords[w]; ok {
-			return clock{unit: unit, settled: true}
+func newClock(t *table, columns []int, o *Options) (*clock, error) {
+	name := t.heading(columns[0])
+	c := &clock{table: t, columns: columns, numerals: newNumerals(t, columns[0], o), unit: o.TimeUnit}
+	if isStamp(c.cell(t.row)) {
+		if o.TimeUnit != 0 {
+			return nil, optionsErrorf("--time-unit does not apply to a time such as %s; drop it", quote(c.cell(t.row)))
+		}
+		var err error
+		c.dates, err = newDates(c, o)
+		return c, err
+	}
+	c.gaps, c.untilNext = mentions(name, deltaWords), mentions(name, []string{"next"})
+	first, suffix, ok := roughNumber(c.cell(t.row))
+	if !ok {
+		return nil, &lineError{t.number, notATime(c.cell(t.row))}
+	}
+	for _, word := range append(unit.Words(name), strings.ToLower(string(suffix))) {
+		if stated := timeUnits[word]; stated != 0 && o.TimeUnit != 0 && stated != o.TimeUnit {
+			return nil, optionsErrorf("the times in %s are in units of %s, not %s; drop --time-unit", t.label(columns[0]), showTime(stated), showTime(o.TimeUnit))
+		} else if stated != 0 {
+			c.unit = stated
 		}
 	}
-	return clock{}
+	if c.unit == day && first.float() >= sheetEpoch {
+		c.origin = sheetEpoch * day
+	}
+	if c.unit != 0 {
+		return c, nil
+	}
+	if c.unit, ok = epochUnit(first); ok {
+		return c, nil
+	}
+	c.assumed = true
+	return c, c.assumeUnit(first, o)
 }
 
-// parse returns a time since the column's own zero.
-func (c *clock) parse(cell []byte) (time.Duration, error) {
-	if len(cell) == 0 {
-		return 0, errors.New("the row has no time; give it one, or remove the row")
-	}
-	d, ok := parseDecimal(cell)
-	if !ok {
-		return 0, fmt.Errorf("%s is not a time that can be read; give a plain number of seconds such as 12.5, or a Unix time in s, ms, us or ns", quote(cell))
-	}
-	if !c.settled {
-		if c.unit, c.settled = unitOf(d); !c.settled {
-			return 0, fmt.Errorf("the time %s is too large for seconds, and is no Unix time in ms, us or ns; name its unit in a header, such as time_ns", quote(cell))
-		}
-	}
-	ns, ok := d.fixed(int(c.unit))
-	if !ok {
-		return 0, fmt.Errorf("the time %s %w", quote(cell), errFarTime)
-	}
-	return time.Duration(ns), nil
-}
-
-// unitOf tells a time's unit by its size. It is seconds if it can be, or else
-// the unit that makes it a Unix time between 1985 and 2116, which at most one
-// does.
-func unitOf(d decimal) (timeUnit, bool) {
+// epochUnit returns the unit that makes d a Unix time between 1985 and 2116,
+// which at most one does.
+func epochUnit(d decimal) (time.Duration, bool) {
 	const earliest = 5e17 // ns
-	for _, unit := range []timeUnit{seconds, milliseconds, microseconds, nanoseconds} {
-		if ns, ok := d.fixed(int(unit)); ok {
-			return unit, unit == seconds || ns >= earliest
+	for _, u := range metricUnits {
+		if ns, ok := inUnit(d, u, 0); ok {
+			return u, ns >= earliest
 		}
 	}
 	return 0, false
+}
+
+// inUnit returns d·u·10^exp in nanoseconds, cut to a whole number.
+func inUnit(d decimal, u time.Duration, exp int) (time.Duration, bool) {
+	for ; u%1000 == 0; u /= 1000 {
+		exp += 3
+	}
+	scaled := d.times(uint64(u), exp)
+	scaled.negative = d.negative
+	ns, ok := scaled.fixed(0)
+	return time.Duration(ns), ok
+}
+
+// assumeUnit finds the unit of times that count from a zero of their own. Those
+// with fractions are seconds by custom. Whole ones are as often ms or µs, or the
+// numbers of the rows, so the slot must bear the unit out.
+func (c *clock) assumeUnit(first decimal, o *Options) error {
+	var steps []float64
+	last, fractions := first.float(), false
+	for row := range c.table.ahead(stepRows) {
+		d, _, ok := roughNumber(c.cell(row))
+		if !ok {
+			break
+		}
+		if x := d.float(); x != last {
+			steps, last = append(steps, math.Abs(x-last)), x
+		}
+		fractions = fractions || bytes.ContainsAny(c.cell(row), ".,") || d.exp < 0
+		// Packets in slots under a second can only be borne out by a fraction.
+		if o.Values == Packets && fractions || len(steps) >= 4 && (o.Values != Packets || o.Slot >= time.Second) {
+			break
+		}
+	}
+	step := 0.0
+	if slices.Sort(steps); len(steps) > 0 {
+		step = steps[(len(steps)-1)/2]
+	}
+	doubt := func(could string) error {
+		return c.table.errorf("the time %s could be %s", quote(c.cell(c.table.row)), could)
+	}
+	if x := first.float(); fractions && sheetEarliest <= x && x < sheetLatest {
+		return doubt("in seconds, or a spreadsheet's count of days; pass --time-unit s or --time-unit 24h")
+	}
+	for _, c.unit = range metricUnits {
+		if o.Values != Packets && o.Slot > 0 && math.Abs(step*float64(c.unit)/float64(o.Slot)-1) < 0.1 {
+			return nil
+		}
+	}
+	c.unit = time.Second
+	_, fits := inUnit(first, c.unit, 0)
+	switch {
+	case !fits:
+	case fractions, step == 0, o.Values == Counter && o.Slot > 0,
+		o.Values == Packets && o.Slot >= time.Second && step <= 2*o.Slot.Seconds():
+		return nil
+	case !o.Values.needsTimes():
+		return doubt("in s, ms, us or ns, or a row's number; pass --time-unit, or --time-column none for a slot to each row")
+	}
+	return doubt("in s, ms, us or ns; pass --time-unit")
+}
+
+// cell returns a row's time, valid until the next call.
+func (c *clock) cell(row [][]byte) []byte {
+	if len(c.columns) == 1 {
+		return row[c.columns[0]]
+	}
+	c.buf = joinCells(c.buf[:0], row, c.columns)
+	return c.buf
+}
+
+// read returns the current row's time, since 1970 or the column's own zero.
+func (c *clock) read() (at time.Duration, err error) {
+	cell := c.cell(c.table.row)
+	if c.dates != nil {
+		at, err = c.dates.read(cell)
+	} else {
+		at, err = c.readNumber(cell)
+	}
+	if errors.Is(err, errFarTime) {
+		err = fmt.Errorf("the time %s %w", quote(cell), err)
+	}
+	return at, err
+}
+
+func (c *clock) readNumber(cell []byte) (time.Duration, error) {
+	number, suffix := cutUnit(cell)
+	u := c.unit
+	if len(suffix) > 0 {
+		u = timeUnits[strings.ToLower(string(suffix))]
+	}
+	text, err := c.numerals.plain(number)
+	if u == 0 || err != nil && !isNumber(number) {
+		return 0, notATime(cell)
+	}
+	if err != nil {
+		return 0, err
+	}
+	d, _ := parseDecimal(text)
+	if c.gaps {
+		return c.addGap(d, u)
+	}
+	at, ok := inUnit(d, u, 0)
+	if !ok || at < c.origin-1<<62 {
+		return 0, errFarTime
+	}
+	return at - c.origin, nil
+}
+
+// addGap rounds where other times are cut, since the errors would add up.
+func (c *clock) addGap(d decimal, u time.Duration) (time.Duration, error) {
+	tenths, ok := inUnit(d, u, 1)
+	before := c.elapsed
+	after := before + (tenths+5)/10
+	if !ok || after.Abs() >= 1<<62 {
+		return 0, errFarTime
+	}
+	if c.elapsed = after; c.untilNext {
+		return before, nil
+	}
+	return after, nil
+}
+
+func notATime(cell []byte) error {
+	if len(cell) == 0 {
+		return errors.New("the row has no time; give it one, or remove the row")
+	}
+	return fmt.Errorf("%s is not a time that can be read; write every time like 2026-03-01 09:00:00, or every time as a number such as 12.5", quote(cell))
+}
+
+func (c *clock) account(a *account) {
+	what := "times"
+	if c.gaps {
+		what = "gaps in time"
+	}
+	switch label := c.table.label(c.columns[0]); {
+	case c.dates != nil:
+		a.sayf("times from %s%s", label, c.dates.describe())
+	case c.assumed:
+		a.sayf("%s from %s, taken to be in %s (or pass --time-unit)", what, label, showUnit(c.unit))
+	default:
+		a.sayf("%s from %s, in %s", what, label, showUnit(c.unit))
+	}
+	c.numerals.account(a)
+}
+
+func showUnit(u time.Duration) string {
+	if slices.Contains(metricUnits, u) {
+		return strings.TrimPrefix(u.String(), "1")
+	}
+	return "units of " + showTime(u)
 }

@@ -1,113 +1,110 @@
 package source
 
 import (
-	"bytes"
 	"errors"
 	"io"
-	"slices"
 )
+
+// openTable settles how to read a table, with times or without.
+func (r *Reader) openTable(text io.Reader) error {
+	o := &r.options
+	if err := o.checkFormat(tables, "a table"); err != nil {
+		return err
+	}
+	t, err := newTable(newLines(text), o)
+	if err != nil {
+		return err
+	}
+	roles, err := findRoles(t, o)
+	if err != nil {
+		return err
+	}
+	values, err := newValueColumn(t, roles.value, o)
+	if err != nil {
+		return err
+	}
+	r.stages = append(r.stages, values.account, t.account)
+	if roles.times != nil {
+		return r.openTimedTable(t, values, roles.times)
+	}
+	if o.Slot == 0 && o.Values.isRate() {
+		return optionsErrorf("it has no times to show how long each rate lasted; pass --slot, such as 10ms")
+	}
+	c := &columnReader{table: t, values: values, scale: newScale(o.Values, o.Slot), out: &r.out}
+	if o.Column == "" && o.TimeColumn == "" {
+		c.others = t.columns(func(i int) bool { return i != roles.value && !isValue(t.row[i]) })
+	}
+	if t.width > 1 {
+		r.stages = append(r.stages, func(a *account) { a.sayf("no times") })
+	}
+	r.run = c.run
+	return nil
+}
 
 // columnReader makes one slot of each row of a table.
 type columnReader struct {
-	table    *table
-	index    int
-	inferred bool // nobody chose the column, so it must stay the only one with values
-	volumes  volumeParser
-	out      *batcher
+	table  *table
+	values *valueColumn
+	others []int // which must stay without values, since nobody chose the column
+	scale  scale
+	out    *batcher
 }
 
-func readColumn(t *table, o Options, out *batcher) error {
-	c := columnReader{
-		table:    t,
-		inferred: o.Column == "",
-		volumes:  volumeParser{scale: newScale(o.Values, o.Slot)},
-		out:      out,
-	}
-	var err error
-	if c.inferred {
-		c.index, err = onlyColumn(t)
-	} else {
-		c.index, err = t.find(o.Column)
-	}
+var errAllMissing = errors.New("it has no samples, only empty cells; pass --column with a column that has numbers")
+
+func (c *columnReader) run() (err error) {
 	for err == nil {
-		if err = c.readRow(); err != nil {
-			break
+		if err = c.readRow(); err == nil {
+			err = c.readWholeNumbers()
 		}
-		if err = c.readWholeNumbers(); err != nil {
-			break
+		if err == nil {
+			err = c.table.advance()
 		}
-		err = t.advance()
 	}
 	switch {
 	case !errors.Is(err, io.EOF):
 		return err
-	case !out.anyKnown():
-		return errors.New("it has no samples, only empty cells; pass --column with a column that has numbers")
+	case !c.out.anyKnown():
+		return errAllMissing
 	}
 	return nil
 }
 
-// onlyColumn returns the one column that can hold the samples, going by the
-// current row. An empty cell under a name may be a missing sample, so it counts.
-func onlyColumn(t *table) (int, error) {
-	if t.width == 1 {
-		return 0, nil
-	}
-	found := t.columns(func(i int) bool { return isValue(t.row[i]) || len(t.row[i]) == 0 && t.name(i) != "" })
-	switch len(found) {
-	case 0:
-		return 0, t.errorf("no cell of the row that starts %s is a number; keep one header, and start titles and notes with #", quote(t.row[0]))
-	case 1:
-		return found[0], nil
-	}
-	return 0, severalColumns(t, found)
-}
-
-func severalColumns(t *table, columns []int) error {
-	doubt := ""
-	if t.header == nil && (t.delimiter == ',' || t.delimiter == spaces) && !slices.ContainsFunc(t.row, func(c []byte) bool { return bytes.ContainsAny(c, ".:") }) {
-		doubt = " (if the row is one number, write it like 1234.5)"
-	}
-	return t.errorf("several columns have numbers or times: %s; pass --column to read one of them, a slot to each row, or --values packets if each row is a packet's time and size%s",
-		t.describe(columns), doubt)
-}
-
-// summaries are the labels of rows that sum up a table and are not part of it.
-var summaries = []string{"total", "totals", "grand total", "subtotal", "sum", "average", "avg", "mean"}
-
 func (c *columnReader) readRow() error {
-	t := c.table
-	for i, cell := range t.row {
-		switch {
-		case i == c.index:
-		case isAny(bytes.TrimSuffix(cell, []byte(":")), summaries):
-			return t.errorf("%s marks a summary, not a slot; remove the row, or start it with #", quote(cell))
-		case c.inferred && isValue(cell):
-			return severalColumns(t, []int{min(i, c.index), max(i, c.index)})
+	t, column := c.table, c.values.column
+	for _, i := range c.others {
+		if isNumber(t.row[i]) {
+			return severalColumns(t, []int{min(i, column), max(i, column)})
 		}
 	}
-	cell := t.row[c.index]
-	if len(cell) == 0 {
-		return c.out.skip()
-	}
-	volume, err := c.volumes.parse(cell)
-	if err != nil {
+	p := point{line: t.number}
+	if err := c.values.read(&p); err != nil {
 		return &lineError{t.number, err}
 	}
-	return c.out.add(volume)
+	bits, err := c.scale.volume(&p)
+	if err != nil {
+		return err
+	}
+	return c.out.close(bits)
 }
 
 // readWholeNumbers takes the fast path as far as it goes.
 func (c *columnReader) readWholeNumbers() error {
-	if c.table.width > 1 {
+	t, v := c.table, c.values
+	if t.width > 1 || len(t.keys) > 0 || v.factor > 1 || len(v.units) > 0 {
+		return nil
+	}
+	// It does not note small numbers, so the slow path must see the first.
+	if !v.large && !v.small {
 		return nil
 	}
 	room, err := c.out.room()
 	if err != nil {
 		return err
 	}
-	n, largest := c.table.wholeNumbers(room, &c.volumes.scale)
+	n, largest := t.wholeNumbers(room, &c.scale)
 	c.out.extend(n)
-	c.volumes.ungrouped = c.volumes.ungrouped || largest >= 1000
+	t.rows += uint64(n)
+	v.large = v.large || largest >= 1000
 	return nil
 }

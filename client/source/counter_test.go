@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
@@ -14,7 +15,7 @@ import (
 func readReadings(t *testing.T, text, column string) (readings []string, err error) {
 	t.Helper()
 	var flushes []bool
-	for batch, failed := range Read(strings.NewReader(text), Options{Values: Counter, Column: column}) {
+	for batch, failed := range Read(strings.NewReader(text), Options{Values: Counter, Slot: time.Second, Column: column}) {
 		if err = failed; err != nil {
 			break
 		}
@@ -41,11 +42,16 @@ func TestCounter(t *testing.T) {
 		{name: "missed polls", text: "0,5\n1,\n2,NaN\n3,9\n", want: "0:5 3000000000:9"},
 		{name: "far future", text: "0,5\n99999999999,6\n", want: fmt.Sprintf("0:5 %d:6", int64(math.MaxInt64))},
 		{name: "rounded", text: "0,5\n1,1.23457E+11\n", want: "0:5", err: `line 2: "1.23457E+11" is not a counter's value`},
-		{name: "negative", text: "0,-5\n", err: "not a counter's value"},
-		{name: "no time", text: "5\n7\n", err: "not a time and a counter's value"},
+		{name: "floats", text: "0,5.0\n1,1.234e3\n", want: "0:5 1000000000:1234"},
+		{name: "grouped", text: "0;1.500\n1;1.501\n", want: "0:1500 1000000000:1501"},
+		{name: "dates", text: "1970-01-01T01:00:01+01:00,5\n", want: "1000000000:5"},
+		{name: "newest first", text: "1,7\n0,5\n", want: "0:5 1000000000:7"},
+		{name: "two ports", text: "0,a,900\n0.1,b,5\n", want: "0:900", err: `--key "2=a"`},
+		{name: "negative", text: "0,-5\n", err: "is negative"},
+		{name: "no time", text: "5\n7\n", err: "not a time and a value"},
 		{name: "two counters", text: "time,in,out\n1,5,6\n", err: "pass --column"},
-		{name: "two times", text: "time,ts,out\n1,5,6\n", column: "out", err: "could be the readings' times"},
-		{name: "bits", text: "time,bits\n1,5\n", err: "not in octets"},
+		{name: "two times", text: "time,ts,out\n1,5,6\n", column: "out", err: "pass --time-column"},
+		{name: "bits", text: "time,bits\n1,5\n", err: "rules out --values counter"},
 		{name: "all empty", text: "time,octets\n1,\n", err: "no readings"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -1,16 +1,22 @@
 package source
 
 import (
+	"bufio"
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
+
+// bufferBytes is the most that is asked of a file at once.
+const bufferBytes = 64 << 10
 
 const utf8Mark = "\xef\xbb\xbf"
 
@@ -32,12 +38,8 @@ var otherFormats = []struct {
 	name, mend string
 }{
 	{
-		[]string{"\x1f\x8b", "\x28\xb5\x2f\xfd", "\xfd7zX", "BZh9"},
-		"compressed", "decompress it first",
-	},
-	{
-		[]string{"\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x0a\x0d\x0d\x0a"},
-		"a packet capture", "list its packets with tshark -r FILE -T fields -e frame.time_epoch -e frame.len, and pass --values packets",
+		[]string{"\x1f\x8b", "\x28\xb5\x2f\xfd", "\xfd7zX", "BZh9", "\x04\x22\x4d\x18"},
+		"compressed twice, or not by gzip", "decompress it first",
 	},
 	{
 		[]string{"PK\x03\x04", "\xd0\xcf\x11\xe0"},
@@ -45,53 +47,110 @@ var otherFormats = []struct {
 	},
 }
 
-// decode returns r's text with no byte-order mark, as UTF-8. A legacy code page
-// passes through unchanged: its digits and delimiters are ASCII.
-func decode(r io.Reader) (io.Reader, error) {
-	head, rest, err := readHead(r)
-	if err != nil {
-		return nil, err
+// input is the caller's reader. It says when it is about to wait, and repeats
+// its first error, since a terminal would wait again if read after its end.
+type input struct {
+	r          io.Reader
+	beforeRead func() error
+	err        error
+}
+
+func (in *input) Read(p []byte) (n int, _ error) {
+	if in.err == nil {
+		in.err = in.beforeRead()
 	}
-	whole := io.MultiReader(strings.NewReader(strings.TrimPrefix(head, utf8Mark)), rest)
-	for _, e := range markedEncodings {
-		if strings.HasPrefix(head, e.mark) {
-			return e.encoding.NewDecoder().Reader(whole), nil
+	if in.err == nil {
+		n, in.err = readSome(in.r, p)
+	}
+	return n, in.err
+}
+
+// decompress returns r's bytes, unpacked if they are gzipped.
+func decompress(r io.Reader) (*bufio.Reader, error) {
+	data := bufio.NewReaderSize(r, bufferBytes)
+	if !bytes.HasPrefix(head(data), []byte("\x1f\x8b")) {
+		return data, nil
+	}
+	unpacked, err := gzip.NewReader(data)
+	if err != nil {
+		return nil, fmt.Errorf("its gzip header cannot be read (%w); copy it again", err)
+	}
+	return bufio.NewReaderSize(unpacked, bufferBytes), nil
+}
+
+// head returns the bytes that tell a format: four, or twelve if those are white
+// space. It settles for fewer if they hold a line, so that a pipe's first short
+// sample does not wait for the second. An error is left for the next read.
+func head(r *bufio.Reader) []byte {
+	for n := 1; ; n++ {
+		b, err := r.Peek(n)
+		if err != nil || n == 12 || n == 4 && string(b) != "\n\r\r\n" || isDigit(b[0]) && bytes.ContainsAny(b, "\r\n") {
+			return b
 		}
 	}
+}
+
+// decode returns data's text with no byte-order mark, as UTF-8. If no code page
+// is named, a legacy one passes through: its digits and delimiters are ASCII.
+func decode(data *bufio.Reader, codePage string) (*bufio.Reader, error) {
+	start := head(data)
 	for _, f := range otherFormats {
 		for _, magic := range f.magics {
-			if strings.HasPrefix(head, magic) {
-				return nil, fmt.Errorf("it is %s, and only text is read; %s", f.name, f.mend)
+			if bytes.HasPrefix(start, []byte(magic)) {
+				return nil, fmt.Errorf("it is %s; %s", f.name, f.mend)
 			}
 		}
 	}
-	// Without a mark, UTF-16 shows in the zero half of an ASCII character.
-	switch strings.IndexByte(head, 0) {
-	case 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder().Reader(whole), nil
-	case 1:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder().Reader(whole), nil
+	var e encoding.Encoding
+	if codePage != "" {
+		var err error
+		if e, err = htmlindex.Get(codePage); err != nil {
+			return nil, optionsErrorf("%s is not a known encoding; pass an --encoding such as windows-1252, koi8-r or shift_jis", quote(codePage))
+		}
 	}
-	return whole, nil
+	if bytes.HasPrefix(start, []byte(utf8Mark)) {
+		_, err := data.Discard(len(utf8Mark))
+		return data, err
+	}
+	if shown := encodingOf(start); shown != nil {
+		e = shown
+	}
+	if e == nil {
+		return data, nil
+	}
+	return bufio.NewReaderSize(e.NewDecoder().Reader(data), bufferBytes), nil
 }
 
-// readHead reads the four bytes that tell a format. It settles for fewer if they
-// hold a line, so that a pipe's first short sample does not wait for the second.
-func readHead(r io.Reader) (head string, rest io.Reader, err error) {
-	var buf [4]byte
-	n := 0
-	for n < len(buf) && (n == 0 || !isDigit(buf[0]) || !bytes.ContainsAny(buf[:n], "\r\n")) {
-		m, err := readSome(r, buf[n:])
-		n += m
-		if errors.Is(err, io.EOF) {
-			// A terminal would wait again if it were read after its end.
-			return string(buf[:n]), strings.NewReader(""), nil
-		}
-		if err != nil {
-			return "", nil, err
+// encodingOf returns the encoding that a text's first bytes show, or nil.
+func encodingOf(start []byte) encoding.Encoding {
+	for _, e := range markedEncodings {
+		if bytes.HasPrefix(start, []byte(e.mark)) {
+			return e.encoding
 		}
 	}
-	return string(buf[:n]), r, nil
+	// Without a mark, UTF-16 shows in the zero half of an ASCII character.
+	switch bytes.IndexByte(start, 0) {
+	case 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case 1:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
+
+// fromLegacy decodes a line that is not UTF-8 by the commonest code page. A wrong
+// guess garbles only names and labels.
+func fromLegacy(line []byte) []byte {
+	decoded, _ := charmap.Windows1252.NewDecoder().Bytes(line) // every byte has a meaning
+	return decoded
+}
+
+// explainRead names the cause of a failed read of text, if it is damage.
+func explainRead(err error) error {
+	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, gzip.ErrChecksum) || errors.Is(err, gzip.ErrHeader) {
+		return fmt.Errorf("it is cut off or damaged (%w); copy it again", err)
+	}
+	return err
 }
 
 // readSome is r.Read, but never returns nothing and no error.

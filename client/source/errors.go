@@ -3,11 +3,21 @@ package source
 import (
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
-	"unicode"
-	"unicode/utf8"
 )
+
+// ErrOptions matches, with [errors.Is], an error in the options and not in the
+// file: one is missing, does not apply, or contradicts what the file says.
+var ErrOptions = errors.New("the options do not suit the file")
+
+type optionsError string
+
+func (e optionsError) Error() string { return string(e) }
+
+func (optionsError) Is(target error) bool { return target == ErrOptions }
+
+func optionsErrorf(format string, args ...any) error {
+	return optionsError(fmt.Sprintf(format, args...))
+}
 
 // lineError is a fault on one line of the input.
 type lineError struct {
@@ -17,22 +27,12 @@ type lineError struct {
 
 func (e *lineError) Error() string { return fmt.Sprintf("line %d: %v", e.line, e.err) }
 
+func (e *lineError) Unwrap() error { return e.err }
+
 // named puts the file's name before err.
 func named(name string, err error) error {
-	if !utf8.ValidString(name) || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsGraphic(r) }) {
-		name = strconv.Quote(name)
-	}
 	if _, ok := errors.AsType[*lineError](err); ok {
-		return fmt.Errorf("%s %w", name, err)
+		return fmt.Errorf("%s %w", printable(name), err)
 	}
-	return fmt.Errorf("%s: %w", name, err)
-}
-
-// quote makes a user's text short and safe to show on a terminal.
-func quote[T string | []byte](text T) string {
-	const most = 40
-	if utf8.RuneCountInString(string(text)) > most {
-		return fmt.Sprintf("%.*q...", most, text)
-	}
-	return fmt.Sprintf("%q", text)
+	return fmt.Errorf("%s: %w", printable(name), err)
 }

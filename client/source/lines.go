@@ -9,24 +9,33 @@ import (
 	"math/bits"
 )
 
-// maxLineBytes is the length of the longest line read, without its ending.
-const maxLineBytes = 64 << 10
+const (
+	// maxLineBytes is the length of the longest line read, without its ending.
+	maxLineBytes = 64 << 10
+	// aheadBytes is how far ahead a doubt may be settled.
+	aheadBytes = 4 << 20
+)
 
-// lines splits text at LF, CRLF or CR. Unlike a bufio.Scanner, it says when it
-// is about to wait, and can parse plain numbers straight from its buffer.
+// lines splits text at LF, CRLF or CR. Unlike a bufio.Scanner, it can look ahead,
+// and can parse plain numbers straight from its buffer.
 type lines struct {
-	r          io.Reader
-	beforeRead func() error
-	err        error // why r has no more
+	r   io.Reader
+	err error // why r has no more
 
-	buf     []byte
-	unread  []byte // the part of buf not yet returned
-	afterCR bool   // the last line ended in CR, so an LF here belongs to it
-	number  int64  // of the last line returned, from 1
+	buf    []byte
+	unread []byte // the part of buf not yet returned
+	cursor        // at the start of unread
 }
 
-func newLines(r io.Reader, beforeRead func() error) *lines {
-	return &lines{r: r, beforeRead: beforeRead, buf: make([]byte, 2*maxLineBytes)}
+// cursor is a place between two lines.
+type cursor struct {
+	offset  int   // in unread
+	afterCR bool  // the line before ended in CR, so an LF here belongs to it
+	number  int64 // of the line before, from 1
+}
+
+func newLines(r io.Reader) *lines {
+	return &lines{r: r, buf: make([]byte, 2*maxLineBytes)}
 }
 
 // errorf reports a fault on the last line returned.
@@ -36,42 +45,61 @@ func (l *lines) errorf(format string, args ...any) error {
 
 // next returns a line, valid until the next call, or io.EOF after the last.
 func (l *lines) next() ([]byte, error) {
-	for end := 0; ; {
-		if l.afterCR && len(l.unread) > 0 {
-			l.unread, l.afterCR = bytes.TrimPrefix(l.unread, []byte{'\n'}), false
+	line, err := l.scan(&l.cursor)
+	l.unread, l.offset = l.unread[l.offset:], 0
+	return line, err
+}
+
+var errFarAhead = errors.New("too far ahead")
+
+// peek returns the line after c, a copy of l's cursor, and moves only c. All
+// lines stay valid until next is called.
+func (l *lines) peek(c *cursor) ([]byte, error) {
+	if c.offset > aheadBytes {
+		return nil, errFarAhead
+	}
+	return l.scan(c)
+}
+
+func (l *lines) scan(c *cursor) ([]byte, error) {
+	for n := 0; ; l.fill(c != &l.cursor) {
+		if c.afterCR && c.offset < len(l.unread) {
+			if c.afterCR = false; l.unread[c.offset] == '\n' {
+				c.offset++
+			}
 		}
-		text := l.unread
-		for end < len(text) && text[end] != '\n' && text[end] != '\r' {
-			end++
+		text := l.unread[c.offset:]
+		for n < len(text) && text[n] != '\n' && text[n] != '\r' {
+			n++
 		}
 		switch {
-		case end > maxLineBytes:
-			l.number++
-			return nil, l.errorf("it is longer than %d KiB; put each sample on a line of its own", maxLineBytes>>10)
-		case end < len(text):
-			l.number++
-			l.unread, l.afterCR = text[end+1:], text[end] == '\r'
-			return text[:end], nil
-		case end > 0 && errors.Is(l.err, io.EOF):
-			l.number++
-			l.unread = nil
+		case n > maxLineBytes:
+			return nil, &lineError{c.number + 1, fmt.Errorf("it is longer than %d KiB; put each sample on a line of its own", maxLineBytes>>10)}
+		case n < len(text):
+			*c = cursor{c.offset + n + 1, text[n] == '\r', c.number + 1}
+			return text[:n], nil
+		case n > 0 && errors.Is(l.err, io.EOF):
+			*c = cursor{c.offset + n, false, c.number + 1}
 			return text, nil
 		case l.err != nil:
 			// A line cut off by a failed read is dropped: 12 may have been 1234.
-			return nil, l.err
+			return nil, explainRead(l.err)
 		}
-		l.fill()
 	}
 }
 
-func (l *lines) fill() {
-	if l.err = l.beforeRead(); l.err != nil {
-		return
+// fill adds to unread. With keep, it overwrites nothing that has been returned.
+func (l *lines) fill(keep bool) {
+	if !keep || cap(l.unread) == len(l.unread) {
+		if keep && l.unread != nil {
+			l.buf = make([]byte, 2*max(len(l.unread), maxLineBytes))
+		}
+		l.unread = l.buf[:copy(l.buf, l.unread)]
 	}
-	kept := copy(l.buf, l.unread)
+	had := len(l.unread)
 	var n int
-	n, l.err = readSome(l.r, l.buf[kept:])
-	l.unread = l.buf[:kept+n]
+	n, l.err = readSome(l.r, l.unread[had:min(cap(l.unread), had+2*maxLineBytes)])
+	l.unread = l.unread[:had+n]
 }
 
 // wholeNumbers is the fast path for a bare column. It consumes buffered lines

@@ -1,21 +1,24 @@
 // Package source turns files of traffic measurements into the volumes of
 // consecutive slots, or into readings of a counter, streaming in constant memory.
 //
-// It reads a column of numbers, alone or from a delimited table; lists of
-// packets with a time and a size; and lists of a counter's values with their
-// times. What it cannot read for certain it refuses, naming the line and the mend.
+// It tells a format by content, plain or gzipped: a packet capture, the export
+// of a monitoring tool, or a table of volumes, rates, packets or readings. What
+// it cannot read for certain it refuses, naming the line and the mend.
 package source
 
 // Input passes through these stages:
 //
-//	decode.go            bytes to UTF-8 text
-//	lines.go             text to lines
-//	cells.go, table.go   lines to rows of cells, under a header
-//	volume.go, clock.go  a cell to bits or to a time, by way of decimal.go
-//	column.go            rows to slots, one each
-//	packets.go           rows to packets, which timeline.go sums into slots
-//	counter.go           rows to readings, which the server turns into slots
-//	batches.go           slots or readings to messages
+//	decode.go              bytes to a capture, or to UTF-8 text
+//	lines.go               text to lines, with a view ahead
+//	layout.go, table.go    lines to rows of cells, under a header
+//	columns.go             which cells are the values, and which the times
+//	volume.go, clock.go    a cell to a number or a time, by way of numerals.go
+//	column.go              rows with no times to slots, one each
+//	timed.go, export.go    rows with times, or an export, to the points of points.go
+//	series.go              points at regular steps to slots
+//	packets.go             points or a capture to packets, which timeline.go sums
+//	counter.go             points to readings, which the server turns into slots
+//	batches.go             slots or readings to messages
 
 import (
 	"cmp"
@@ -23,115 +26,140 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"slices"
 	"strings"
 	"time"
 
+	"github.com/qbound/qbound/client/source/internal/capture"
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
 
-// Values says what the numbers in a file measure. It has no default, since
-// nothing in a number tells bits from bytes or a rate from a volume.
-type Values int
+// Reader reads one file. Its methods must not be called concurrently.
+type Reader struct {
+	options Options // with Values and Slot as the file has settled them
+	out     batcher
+	run     func() error // reads the rest into out
+	partial bool
 
-// The kinds of measurement.
-const (
-	Bytes          Values = iota + 1 // each row is one slot's bytes
-	Bits                             // each row is one slot's bits
-	BytesPerSecond                   // each row is one slot's mean rate
-	BitsPerSecond                    // each row is one slot's mean rate
-	Packets                          // each row is a packet's time and its size in bytes
-	Counter                          // each row is a time and the octets counted so far
-)
-
-// valuesNames is in the order of the constants.
-var valuesNames = []string{"bytes", "bits", "bytes/s", "bits/s", "packets", "counter"}
-
-// ParseValues is the inverse of [Values.String]. It ignores letter case.
-func ParseValues(s string) (Values, error) {
-	i := slices.Index(valuesNames, strings.ToLower(s))
-	if i < 0 {
-		return 0, fmt.Errorf("%s is not a kind of value; use one of %s", quote(s), strings.Join(valuesNames, ", "))
-	}
-	return Bytes + Values(i), nil
+	// Each stage adds what it has to say to an account.
+	stages []func(*account)
 }
 
-// String returns bytes, bits, bytes/s, bits/s, packets or counter.
-func (v Values) String() string {
-	if !v.valid() {
-		return fmt.Sprintf("Values(%d)", int(v))
-	}
-	return valuesNames[v-Bytes]
+// account is what there is to say about a file.
+type account struct {
+	clauses, warnings []string
 }
 
-func (v Values) valid() bool { return v >= Bytes && int(v-Bytes) < len(valuesNames) }
-
-func (v Values) isRate() bool { return v == BytesPerSecond || v == BitsPerSecond }
-
-// Options says how to read a file.
-type Options struct {
-	// Name is what errors call the file.
-	Name string
-	// Values says what the numbers measure. It is required.
-	Values Values
-	// Slot is the length of a slot. Rates and packets require it.
-	Slot time.Duration
-	// Column picks the values, the packets' sizes or the counter, by a name in
-	// the header or a number from 1. It may be empty when the file leaves no doubt.
-	Column string
+func (a *account) sayf(format string, args ...any) {
+	a.clauses = append(a.clauses, fmt.Sprintf(format, args...))
 }
 
-func (o Options) validate() error {
-	if !o.Values.valid() {
-		return fmt.Errorf("what its numbers measure is not given; pass --values with one of %s", strings.Join(valuesNames, ", "))
-	}
-	if o.Slot < 0 || o.Slot == 0 && (o.Values.isRate() || o.Values == Packets) {
-		return fmt.Errorf("the slot is %v; pass a --slot above zero, such as 10ms", o.Slot)
-	}
-	return nil
+func (a *account) warnf(format string, args ...any) {
+	a.warnings = append(a.warnings, fmt.Sprintf(format, args...))
 }
 
-// Read returns the slots that r describes, in order, in batches of at most
-// 16,384 that the caller may keep. Slots that FirstSlot skips are unknown; when
-// the input ends with some, a last batch with no bits marks them.
+// Open reads as much of in as it takes to settle how to read the rest. That is
+// one line of a plain column, and more where the file leaves a doubt that later
+// rows may settle.
+func Open(in io.Reader, o Options) (*Reader, error) {
+	o.Name = cmp.Or(o.Name, "input")
+	r := &Reader{options: o}
+	if err := r.open(in); err != nil {
+		return nil, named(o.Name, err)
+	}
+	return r, nil
+}
+
+func (r *Reader) open(in io.Reader) error {
+	if err := r.options.validate(); err != nil {
+		return err
+	}
+	data, err := decompress(&input{r: in, beforeRead: r.out.flush})
+	if err != nil {
+		return err
+	}
+	if capture.Detect(head(data)) {
+		return r.openCapture(data)
+	}
+	text, err := decode(data, r.options.Encoding)
+	if err != nil {
+		return err
+	}
+	if isExport(text) {
+		return r.openExport(text)
+	}
+	return r.openTable(text)
+}
+
+// Values returns what the file's numbers measure.
+func (r *Reader) Values() Values { return r.options.Values }
+
+// Slot returns the length of a slot: the one asked for, or else the step of the
+// file's times. It is zero if there is neither, as volumes and readings allow.
+func (r *Reader) Slot() time.Duration { return r.options.Slot }
+
+// Samples returns the file's slots, in order, in batches of at most 16,384 that
+// the caller may keep. Slots that FirstSlot skips are unknown; when the input
+// ends with some, a last batch with no bits marks them.
 //
-// Every finished slot is yielded before Read waits for more of r. An error ends
-// the sequence, after the slots that r would give if it ended at the row before.
-// The sequence consumes r, so use it once.
+// Every finished slot is yielded before the Reader waits for more input. An
+// error ends the sequence, after the slots that the file would give if it ended
+// at the row before. The sequence consumes the file, so use it once.
 //
 // With [Counter], the batches hold readings instead, at most 4,096 each, and the
 // last has Flush set. The newest reading is kept back for that batch.
-func Read(r io.Reader, o Options) iter.Seq2[*qboundv1.Samples, error] {
+func (r *Reader) Samples() iter.Seq2[*qboundv1.Samples, error] {
 	return func(yield func(*qboundv1.Samples, error) bool) {
-		out := &batcher{yield: func(v *qboundv1.Samples) bool { return yield(v, nil) }}
-		err := read(r, o, out)
-		if out.finish() == nil && err != nil {
-			yield(nil, named(cmp.Or(o.Name, "input"), err))
+		run := r.run
+		if r.run = nil; run == nil {
+			yield(nil, named(r.options.Name, errors.New("it has been read already; open it again")))
+			return
+		}
+		r.out.yield = func(v *qboundv1.Samples) bool { return yield(v, nil) }
+		err := run()
+		if r.out.finish() == nil && err != nil {
+			yield(nil, named(r.options.Name, err))
 		}
 	}
 }
 
-func read(r io.Reader, o Options, out *batcher) error {
-	if err := o.validate(); err != nil {
-		return err
+// Partial reports whether the file may end within its last slot, so that a
+// longer one could add to that slot. Before the samples are read, it reports
+// whether that can happen at all.
+func (r *Reader) Partial() bool { return r.partial }
+
+// Summary says in one line how the file has been read so far: its format,
+// columns, unit, rows, slot and gaps.
+func (r *Reader) Summary() string {
+	return printable(r.options.Name) + ": read " + strings.Join(r.account().clauses, "; ")
+}
+
+// Warnings lists what has been left out or taken on trust so far.
+func (r *Reader) Warnings() []string { return r.account().warnings }
+
+func (r *Reader) account() (a account) {
+	for _, stage := range r.stages {
+		stage(&a)
 	}
-	text, err := decode(r)
-	if err != nil {
-		return err
-	}
-	t, err := openTable(newLines(text, out.flush), o.Column)
-	if errors.Is(err, io.EOF) {
-		return errors.New("it has no samples; give a file with a number, or a packet's time and size, on each line")
-	}
-	if err != nil {
-		return err
-	}
-	switch o.Values {
-	case Packets:
-		return readPackets(t, o, out)
-	case Counter:
-		return readCounter(t, o, out)
+	switch slot := showTime(r.options.Slot); {
+	case r.options.Values == Counter && r.options.Slot > 0:
+		a.sayf("slots of %s", slot)
+	case r.options.Values == Counter:
+	case r.options.Slot > 0:
+		a.sayf("%s of %s, %s", count(r.out.slots(), "slot"), slot, r.out.describeGaps())
 	default:
-		return readColumn(t, o, out)
+		a.sayf("%s, %s", count(r.out.slots(), "slot"), r.out.describeGaps())
+	}
+	return a
+}
+
+// Read is [Open] and then [Reader.Samples], for a caller that knows the slot.
+func Read(in io.Reader, o Options) iter.Seq2[*qboundv1.Samples, error] {
+	return func(yield func(*qboundv1.Samples, error) bool) {
+		r, err := Open(in, o)
+		if err != nil {
+			yield(nil, err)
+			return
+		}
+		r.Samples()(yield)
 	}
 }

@@ -76,8 +76,8 @@ func TestValuesRoundTrip(t *testing.T) {
 }
 
 func TestBadOptions(t *testing.T) {
-	check(t, "1\n", Options{}, nil, "f: what its numbers measure is not given")
-	check(t, "1\n", Options{Values: BitsPerSecond}, nil, "f: the slot is 0s")
+	check(t, "1\n", Options{}, nil, "f: it does not say whether its numbers are bits or bytes")
+	check(t, "1\n", Options{Values: BitsPerSecond}, nil, "f: it has no times to show how long")
 	check(t, "1 1\n", Options{Values: Packets, Slot: -time.Second}, nil, "f: the slot is -1s")
 }
 
@@ -102,14 +102,14 @@ func TestOtherFormatsAreNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		"":                         "f: it has no samples",
 		"\n# note\nbytes\n":        "f: it has no samples",
-		"\x1f\x8b\x08\x00":         "f: it is compressed",
-		"\xd4\xc3\xb2\xa1\x02\x00": "f: it is a packet capture",
-		"\n\r\r\n\x1c\x00":         "f: it is a packet capture",
+		"\x1f\x8b\x08\x00":         "f: its gzip header cannot be read",
+		"\x28\xb5\x2f\xfd":         "f: it is compressed",
+		"\xd4\xc3\xb2\xa1\x02\x00": "f: it holds packets, not bits",
+		"\n\r\r\n\x1c\x00":         "f: it holds packets, not bits",
 		"PK\x03\x04":               "f: it is a workbook",
 		"\x7fELF\x02\x00\n1\n":     "f line 1: it is not text",
 		"[\n1,\n2\n]":              `f line 1: "[" looks like JSON`,
-		`{"a":1}`:                  `f line 1: "{\"a\":1}" looks like JSON`,
-		"<xport>\n1\n":             `f line 1: "<xport>" looks like JSON or XML`,
+		"<html>\n1\n":              `f line 1: "<html>" looks like JSON or XML`,
 	} {
 		check(t, text, Options{Values: Bits}, nil, want)
 	}
@@ -154,7 +154,8 @@ func TestSlotsAreYieldedBeforeWaiting(t *testing.T) {
 		want   []int // slots yielded before each read
 	}{
 		{Bits, []string{"1\n", "2\r", "\n3\n4", "4\n"}, []int{0, 1, 2, 3, 4}},
-		{Packets, []string{"0 1\n", "2 1\n", "4 1\n", "6 1\n"}, []int{0, 0, 0, 2, 4}},
+		{Bits, []string{"t,v\n0,1\n1,1\n2,1\n3,1\n4,1\n", "5,1\n", "7,1\n", "6,1\n"}, []int{0, 5, 6, 6, 8}},
+		{Packets, []string{"0.0 1\n", "2 1\n", "4 1\n", "6 1\n"}, []int{0, 0, 0, 2, 4}},
 	} {
 		var yielded int
 		var got []int
@@ -172,7 +173,7 @@ func TestSlotsAreYieldedBeforeWaiting(t *testing.T) {
 }
 
 func TestBreakStopsReading(t *testing.T) {
-	for values, row := range map[Values]string{Bits: "%d\n", Bytes: "%d\n\"\"\n", Packets: "%d 1\n"} {
+	for values, row := range map[Values]string{Bits: "%d\n", Bytes: "%d\n\"\"\n", Packets: "%d.0 1\n"} {
 		var text strings.Builder
 		for i := range 100_000 {
 			fmt.Fprintf(&text, row, i)
@@ -197,6 +198,15 @@ func TestErrorsAreSafeToPrint(t *testing.T) {
 	}
 }
 
+func tooLong(text string, o Options) bool {
+	for batch := range Read(strings.NewReader(text), o) {
+		if batch.GetFirstSlot() > 1e5 {
+			return true
+		}
+	}
+	return false
+}
+
 // FuzzRead wants valid batches, printable errors, and the same result however
 // the input is cut up. A byte at a time never takes the fast path.
 func FuzzRead(f *testing.F) {
@@ -205,8 +215,18 @@ func FuzzRead(f *testing.F) {
 	f.Add("time_ms size\n10.5 1500\n9 64\n2e3 40\n", uint8(Packets), "2")
 	f.Add("\xff\xfe1\x00\n\x00", uint8(Bits), "1")
 	f.Add("0\n\x00", uint8(Packets), "")
+	f.Add("Report\n\nDate;Time;port;kB\n31/01/26;23:59:53;a;1,5\n01/02/26;00:00:00;a;1.200\nTotal;;;3\n", uint8(Bytes), "")
+	f.Add("Mar 1 2026 9:00:07 AM|2 Mbps\nMar 1 2026 9:00:00 AM|NaN\n", uint8(0), "")
+	f.Add("time octets\n1772355600 1,500\n1772355607 2.5e3\n", uint8(Counter), "")
 	f.Fuzz(func(t *testing.T, text string, values uint8, column string) {
-		o := Options{Values: Values(values % 6), Slot: 7 * time.Second, Column: column}
+		o := Options{Values: Values(values % 7), Slot: 7 * time.Second, Column: column}
+		if tooLong(text, o) {
+			t.Skip("its gaps are too long to fill")
+		}
+		if o.Values == Counter {
+			_, _ = readReadings(t, text, column) // which checks the batches
+			return
+		}
 		whole, wholeErr := collect(t, strings.NewReader(text), o)
 		cut, cutErr := collect(t, iotest.OneByteReader(strings.NewReader(text)), o)
 		if !slices.Equal(whole, cut) || fmt.Sprint(wholeErr) != fmt.Sprint(cutErr) {

@@ -2,138 +2,137 @@ package source
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
+	"iter"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
-// table reads rows of equally many cells, passing over comments and blank rows.
-// Its first lines settle its shape, so that a pipe is read as it comes.
+// table reads rows of equally many cells. It passes over comments, blank rows,
+// repeats of the header, rows with other keys, and a footer.
 type table struct {
 	*lines
-	delimiter delimiter
-	header    []string // nil if there is none
-	width     int
-	row       [][]byte // the current row, valid until the next advance
+	layout
+	keys   []key
+	row    [][]byte // the current row, valid until the next advance
+	rows   uint64   // made current so far
+	footer string   // its first line, once passed over
 }
 
-// openTable reads up to the first row of data, and makes it current. It returns
-// io.EOF if there is none. A first line that holds the name column is a header,
-// whatever else it holds.
-func openTable(l *lines, column string) (*table, error) {
+// key picks the rows that have a value in a column.
+type key struct {
+	column int
+	value  []byte
+}
+
+var errNoSamples = errors.New("it has no samples; give a file with a number, or a time and a number, on each line")
+
+// newTable reads up to the first row that has o's keys, and makes it current.
+func newTable(l *lines, o *Options) (*table, error) {
 	t := &table{lines: l}
-	first, err := t.firstContent()
+	var err error
+	t.layout, err = findLayout(l, o)
+	for err == nil && l.number < t.firstLine-1 {
+		_, err = l.next()
+	}
+	if err == nil {
+		err = t.advance()
+	}
+	if errors.Is(err, io.EOF) {
+		return nil, errNoSamples
+	}
 	if err != nil {
 		return nil, err
 	}
-	if bytes.IndexByte(first, 0) >= 0 {
-		return nil, t.errorf("it is not text; save the samples as CSV, or one to a line")
-	}
-	if isMarkup(first) {
-		return nil, t.errorf("%s looks like JSON or XML, and only tables are read; save the samples as CSV, or one to a line", quote(first))
-	}
-	t.delimiter = findDelimiter(first)
-	if err := t.split(first); err != nil {
-		return nil, err
-	}
-	if t.isHeader(first, column) {
-		if err := t.readPastHeader(bytes.Clone(first)); err != nil {
-			return nil, err
+	return t, t.seek(o.Keys)
+}
+
+// seek advances to the first row that has the keys, and keeps to them after it.
+func (t *table) seek(cells map[string]string) error {
+	var keys []key
+	for _, name := range slices.Sorted(maps.Keys(cells)) {
+		column, err := t.find(name, "--key")
+		if err != nil {
+			return err
 		}
+		keys = append(keys, key{column, []byte(strings.TrimSpace(cells[name]))})
 	}
-	t.width = len(t.row)
-	return t, nil
-}
-
-func isMarkup(line []byte) bool {
-	line = bytes.TrimSpace(line)
-	if rest, ok := bytes.CutPrefix(line, []byte("[")); ok { // but [bytes] is a name
-		return len(rest) == 0 || !unicode.IsLetter(rune(rest[0]))
-	}
-	return line[0] == '{' || line[0] == '<' && line[len(line)-1] == '>'
-}
-
-// isHeader reports whether line, which is the current row, names the columns.
-func (t *table) isHeader(line []byte, column string) bool {
-	if _, err := strconv.Atoi(column); column != "" && err != nil {
-		name := []string{column}
-		if isAny(bytes.TrimSpace(line), name) || slices.ContainsFunc(t.row, func(c []byte) bool { return isAny(c, name) }) {
-			return true
+	var seen []string
+	for !hasKeys(t.row, keys) {
+		if len(seen) <= mostListed {
+			var cells []string
+			for _, k := range keys {
+				cells = append(cells, quote(t.row[k.column]))
+			}
+			if text := strings.Join(cells, " with "); !slices.Contains(seen, text) {
+				seen = append(seen, text)
+			}
 		}
-	}
-	return !slices.ContainsFunc(t.row, isValue) && slices.ContainsFunc(t.row, isFilled)
-}
-
-// readPastHeader reads the row below the header. Only the two together show the
-// delimiter: "bytes, in" may be the name of one column.
-func (t *table) readPastHeader(header []byte) error {
-	headerLine := t.number
-	line, err := t.firstContent()
-	if err != nil {
-		return err
-	}
-	if t.delimiter != undelimited {
-		if err := t.split(line); err != nil { // or a broken quote would hide the delimiter
+		if err := t.advance(); errors.Is(err, io.EOF) {
+			if len(seen) > mostListed {
+				seen[mostListed] = "and more"
+			}
+			return optionsErrorf("no row has that --key; the rows have %s", strings.Join(seen, ", "))
+		} else if err != nil {
 			return err
 		}
 	}
-	t.delimiter = findDelimiter(header, line)
-	if err := t.split(line); err != nil {
-		return err
-	}
-	names, err := t.delimiter.split(nil, header)
-	if err != nil {
-		return &lineError{headerLine, err}
-	}
-	onlyWords := !slices.ContainsFunc(t.row, isValue) && !slices.ContainsFunc(t.row, isEmpty)
-	if onlyWords || len(names) != len(t.row) {
-		return t.errorf("%s is not a row of numbers under the header %s on line %d; keep one header with a name for each column, and start titles and notes with #",
-			quote(line), quote(header), headerLine)
-	}
-	for _, name := range names {
-		t.header = append(t.header, strings.ReplaceAll(string(name), `""`, `"`))
-	}
+	t.keys, t.rows = keys, 1
 	return nil
 }
 
-// firstContent is nextContent while the delimiter is still unknown.
-func (t *table) firstContent() ([]byte, error) {
-	for {
-		line, err := t.nextContent()
-		if err != nil {
-			return nil, err
-		}
-		// A line that cannot be split has no cells, and the caller reports it.
-		if cells, _ := findDelimiter(line).split(nil, line); !isBlankRow(cells) {
-			return line, nil
+func hasKeys(row [][]byte, keys []key) bool {
+	for _, k := range keys {
+		if !bytes.EqualFold(row[k.column], k.value) {
+			return false
 		}
 	}
+	return true
 }
 
-// nextContent returns the next line that is neither blank nor a comment.
-func (t *table) nextContent() ([]byte, error) {
-	for {
-		line, err := t.next()
-		if err != nil {
-			return nil, err
-		}
-		if text := bytes.TrimSpace(line); len(text) > 0 && !isComment(text) {
-			return line, nil
-		}
+func (t *table) isKey(column int) bool {
+	return slices.ContainsFunc(t.keys, func(k key) bool { return k.column == column })
+}
+
+// content returns a line as UTF-8, or nil if it is blank, a comment or a rule.
+func content(line []byte) []byte {
+	if !utf8.Valid(line) {
+		line = fromLegacy(line)
 	}
+	if len(line) > 0 && isDigit(line[0]) {
+		return line
+	}
+	line = bytes.TrimPrefix(line, []byte(utf8Mark)) // where files were joined
+	text := bytes.TrimSpace(line)
+	if len(text) == 0 || isComment(text) || isRule(text) || bytes.HasPrefix(text, []byte("```")) || string(text) == "\x1a" {
+		return nil
+	}
+	return line
 }
 
 // isComment tells a comment from a row that starts with a spreadsheet's #N/A.
 func isComment(text []byte) bool {
 	if text[0] != '#' {
-		return false
+		return bytes.HasPrefix(text, []byte("//"))
 	}
 	if end := bytes.IndexAny(text, ",;|\t "); end >= 0 {
 		text = text[:end]
 	}
 	return !isAny(text, placeholders)
+}
+
+// isRule reports whether text is a line drawn across the table.
+func isRule(text []byte) bool {
+	return !isDigit(text[0]) && len(bytes.Trim(text, "-=+|: \t")) == 0 &&
+		(bytes.Contains(text, []byte("---")) || bytes.Contains(text, []byte("===")))
 }
 
 // isBlankRow reports whether a row is only delimiters. A lone "" is not blank:
@@ -142,53 +141,114 @@ func isBlankRow(cells [][]byte) bool {
 	return len(cells) > 1 && !slices.ContainsFunc(cells, isFilled)
 }
 
-func (t *table) split(line []byte) (err error) {
-	if t.row, err = t.delimiter.split(t.row[:0], line); err != nil {
-		return &lineError{t.number, err}
-	}
-	return nil
-}
-
 // advance makes the next row current, or returns io.EOF.
 func (t *table) advance() error {
 	for {
-		line, err := t.nextContent()
+		line, err := t.next()
 		if err != nil {
 			return err
 		}
-		if err := t.split(line); err != nil {
-			return err
+		var kind lineKind
+		t.row, kind, err = t.read(t.row[:0], line)
+		switch {
+		case err != nil:
+			return &lineError{t.number, err}
+		case kind == noteLine:
+			return t.endAt(line)
+		case kind == rowLine && hasKeys(t.row, t.keys):
+			t.rows++
+			return nil
 		}
-		if isBlankRow(t.row) {
-			continue
-		}
-		if len(t.row) != t.width {
-			return t.errorf("%s does not have the %d cells of the rows above; give every row the same cells, write numbers without separators, and start notes with #",
-				quote(line), t.width)
-		}
-		return nil
 	}
 }
 
-// find returns the index of the column that a user names or numbers.
-func (t *table) find(column string) (int, error) {
+// endAt takes a note for the start of a footer, unless a row follows it.
+func (t *table) endAt(note []byte) error {
+	for c := t.cursor; ; {
+		line, err := t.peek(&c)
+		if errors.Is(err, io.EOF) {
+			t.footer = fmt.Sprintf("line %d, %s", t.number, quote(note))
+			return io.EOF
+		}
+		if _, kind, _ := t.read(nil, line); err != nil || kind == rowLine {
+			return t.errorf("%s is not a number or a row like those around it; correct it, or start it with # if it is a note", quote(note))
+		}
+	}
+}
+
+// ahead yields the current row and those after it, without consuming them. It
+// stops after the given number, at a bad line, or at the end of the window.
+func (t *table) ahead(most int) iter.Seq[[][]byte] {
+	return func(yield func([][]byte) bool) { t.lookAhead(most, yield) }
+}
+
+// lookAhead is ahead, and reports whether it saw every row that is left.
+func (t *table) lookAhead(most int, see func(row [][]byte) bool) (all bool) {
+	if !see(t.row) {
+		return false
+	}
+	var row [][]byte
+	for c, seen := t.cursor, 1; seen < most; {
+		line, err := t.peek(&c)
+		if err != nil {
+			return errors.Is(err, io.EOF)
+		}
+		var kind lineKind
+		if row, kind, err = t.read(row[:0], line); err != nil {
+			return false
+		}
+		if kind == rowLine && hasKeys(row, t.keys) {
+			if seen++; !see(row) {
+				return false
+			}
+		}
+	}
+	return false
+}
+
+func (t *table) account(a *account) {
+	if t.titles > 0 {
+		a.sayf("%s left out", count(uint64(t.titles), "title line"))
+	}
+	if t.footer != "" {
+		a.warnf("the footer from %s, is left out", t.footer)
+	}
+}
+
+// find returns the index of the column that a flag names or numbers.
+func (t *table) find(column, flag string) (int, error) {
 	if n, err := strconv.Atoi(column); err == nil {
 		if n < 1 || n > t.width {
-			return 0, t.errorf("there is no column %d; pass --column with one of %s", n, t.describe(t.all()))
+			return 0, t.errorf("there is no column %d; pass %s with one of %s", n, flag, t.describe(t.all()))
 		}
 		return n - 1, nil
 	}
 	found := t.columns(func(i int) bool { return t.name(i) == column })
 	if len(found) == 0 {
-		found = t.columns(func(i int) bool { return strings.EqualFold(t.name(i), strings.TrimSpace(column)) })
+		found = t.columns(func(i int) bool { return looseName(t.name(i)) == looseName(column) })
 	}
 	switch len(found) {
 	case 0:
-		return 0, t.errorf("no column is named %s; pass --column with one of %s", quote(column), t.describe(t.all()))
+		return 0, t.errorf("no column is named %s; pass %s with one of %s", quote(column), flag, t.describe(t.all()))
 	case 1:
 		return found[0], nil
 	}
-	return 0, t.errorf("several columns are named %s; pass --column with the number of one of %s", quote(column), t.describe(found))
+	return 0, t.errorf("several columns are named %s; pass %s with the number of one of %s", quote(column), flag, t.describe(found))
+}
+
+// looseName drops what retyping a name is apt to change.
+func looseName(name string) string {
+	return strings.Join(strings.FieldsFunc(strings.ToLower(norm.NFC.String(name)), func(r rune) bool {
+		return unicode.IsSpace(r) || r == '_' || r == '-'
+	}), " ")
+}
+
+// label returns a column's quoted name, or else its number.
+func (t *table) label(column int) string {
+	if t.name(column) == "" {
+		return fmt.Sprint("column ", column+1)
+	}
+	return quote(t.name(column))
 }
 
 // name returns a column's name, which is empty if it has none.
@@ -197,6 +257,14 @@ func (t *table) name(column int) string {
 		return ""
 	}
 	return t.header[column]
+}
+
+// heading returns a column's name, with any unit that stands under it.
+func (t *table) heading(column int) string {
+	if t.units == nil {
+		return t.name(column)
+	}
+	return t.name(column) + " (" + t.units[column] + ")"
 }
 
 // columns returns the indexes that keep accepts.
@@ -212,19 +280,21 @@ func (t *table) all() []int {
 	return indexes
 }
 
+// mostListed is the most choices that a message lists.
+const mostListed = 12
+
 // describe lists columns by number, each with its name or else its current cell.
 func (t *table) describe(columns []int) string {
-	const most = 12
 	var parts []string
-	for _, i := range columns[:min(len(columns), most)] {
+	for _, i := range columns[:min(len(columns), mostListed)] {
 		label := quote(t.row[i])
 		if t.name(i) != "" {
 			label = quote(t.name(i))
 		}
 		parts = append(parts, fmt.Sprintf("%d (%s)", i+1, label))
 	}
-	if len(columns) > most {
-		parts = append(parts, fmt.Sprintf("and %d more", len(columns)-most))
+	if len(columns) > mostListed {
+		parts = append(parts, fmt.Sprintf("and %d more", len(columns)-mostListed))
 	}
 	return strings.Join(parts, ", ")
 }

@@ -2,7 +2,6 @@ package source
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"time"
 )
@@ -35,10 +34,12 @@ type timeline struct {
 	started bool
 	start   time.Duration // of the open slot
 	bits    float64       // in the open slot so far
+
+	packets, reordered uint64
 }
 
-func newTimeline(slot time.Duration, out *batcher) timeline {
-	return timeline{slot: slot, out: out, buf: make([]packet, 2*reorderPackets)}
+func newTimeline(slot time.Duration, out *batcher) *timeline {
+	return &timeline{slot: slot, out: out, buf: make([]packet, 2*reorderPackets)}
 }
 
 // add takes a packet, or says what is wrong with its time.
@@ -53,7 +54,12 @@ func (t *timeline) add(p packet) error {
 	for i > 0 && t.waiting[i-1].at > p.at {
 		i--
 	}
-	t.waiting = slices.Insert(t.waiting, i, p)
+	if t.packets++; i == len(t.waiting) {
+		t.waiting = append(t.waiting, p)
+	} else {
+		t.waiting = slices.Insert(t.waiting, i, p)
+		t.reordered++
+	}
 	for len(t.waiting) > reorderPackets || t.latest()-t.waiting[0].at > reorderTime {
 		if err := t.release(); err != nil {
 			return err
@@ -70,7 +76,7 @@ func (t *timeline) check(at time.Duration) error {
 	}
 	switch gap := at - t.latest(); {
 	case t.started && at < t.start, !t.started && -gap > reorderTime:
-		return fmt.Errorf("is %v before an earlier row's, too far out of order to mend; sort the rows by time, or correct the one that is wrong", -gap)
+		return fmt.Errorf("is %v before an earlier packet's, too far out of order to mend; sort by time, or correct the one that is wrong", -gap)
 	case gap > maxSilence:
 		return fmt.Errorf("is %v after the packet before it, and the longest silence read is a day; correct it, or split the file here", gap)
 	case gap > t.slot && gap/t.slot > maxSilenceSlots:
@@ -99,10 +105,7 @@ func (t *timeline) release() error {
 func (t *timeline) closeSlot() error {
 	bits := t.bits
 	t.bits = 0
-	if math.IsNaN(bits) {
-		return t.out.skip()
-	}
-	return t.out.add(bits)
+	return t.out.close(bits)
 }
 
 // finish counts every waiting packet, and closes the partly covered last slot.

@@ -2,13 +2,12 @@ package main
 
 import (
 	"fmt"
-	"iter"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
-	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
 )
@@ -27,15 +26,15 @@ func newAnalyzeCommand() *cobra.Command {
 		Short: "Report a link's loss and delay in each period of a trace",
 		Long: `Report a link's loss and delay in each period of a trace.
 
-FILE has a number for each slot, a time and a size for each packet, or a time and a count for each
-reading of a counter; - is standard input.
+FILE is a packet capture, a monitoring tool's export, or a table of volumes, rates, packets or a
+counter's readings, plain or gzipped; - is standard input.
 
 Each period gets what was observed when its samples were replayed in order, and brackets that
 are proven for two models. The table leads with the independent model where the order of the
 samples does not matter, and with the correlated one, which keeps bursts, where it does.
 
---values, --slot, --capacity and --buffer are required. With --max-loss or --max-delay each
-period gets a verdict, and the exit code is 3 unless every one is met.`,
+--capacity and --buffer are required, and so are --values and --slot unless FILE settles them. With
+--max-loss or --max-delay each period gets a verdict, and the exit code is 3 unless all are met.`,
 		Example: `  # Bytes in each 10 ms slot, with a report every 10 s
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
     --period 10s
@@ -44,12 +43,12 @@ period gets a verdict, and the exit code is 3 unless every one is met.`,
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
     --period 1m --max-loss 0.1% --max-delay 15ms --headroom
 
-  # A list of packets, as JSON with gmin, gcur and gmax
-  qbound analyze packets.txt --values packets --slot 1ms --capacity 1Gbps --buffer 512KiB \
+  # One direction of a capture, as JSON with gmin, gcur and gmax
+  qbound analyze trace.pcap --to 192.0.2.0/24 --slot 1ms --capacity 1Gbps --buffer 512KiB \
     --distributions --output json
 
-  # One column of a CSV file, from a pipe, through a server
-  zcat ports.csv.gz | qbound analyze - --column uplink --values bits/s --slot 40ms \
+  # One port's counter from a CSV file with times, through a server
+  qbound analyze ports.csv.gz --key port=eth0 --column out_octets --values counter \
     --capacity 10Gbit/s --buffer 50ms --server 127.0.0.1:7433`,
 		Args: oneFile,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
@@ -65,7 +64,7 @@ period gets a verdict, and the exit code is 3 unless every one is met.`,
 }
 
 func (f *analyzeFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
-	if err := require(flags, append([]string{"--values bytes"}, queueExamples...)...); err != nil {
+	if err := f.input.check(); err != nil {
 		return nil, err
 	}
 	if f.envelope && f.format == render.CSV {
@@ -83,17 +82,17 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 		return err
 	}
 	notes := render.NewNotes(f.format)
-	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Samples, error], status *progress.Line) error {
-		return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, trace, status, notes) })
+	err = f.input.read(cmd, path, f.link.slot, func(t *openFile) error {
+		settings.Slot = durationpb.New(t.slot)
+		return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, t, notes) })
 	})
 	cmd.PrintErr(notes.String())
 	return err
 }
 
 // report prints each period's report as it comes.
-func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings,
-	trace iter.Seq2[*client.Samples, error], status *progress.Line, notes *render.Notes,
-) error {
+func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings, t *openFile, notes *render.Notes) error {
+	status := t.status
 	opts := []client.AnalyzeOption{client.WithCounts(notes.SetCounts)}
 	if status != nil {
 		opts = append(opts, client.WithProgress(func(p *client.Progress) {
@@ -110,7 +109,7 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 	printer := render.Reports(out, f.format, f.bursts)
 	var periods, met uint64
 	status.Setf("period 0")
-	for report, err := range c.Analyze(cmd.Context(), settings, trace, opts...) {
+	for report, err := range c.Analyze(cmd.Context(), settings, t.samples(), opts...) {
 		if err != nil {
 			return err
 		}

@@ -126,7 +126,6 @@ func TestAnalyzeJSONAndCSVAgree(t *testing.T) {
 func TestAnalyzeRefusesBadData(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for _, test := range []struct{ name, file, want string }{
-		{"nan", "1\n2\nNaN\n", "line 3"},
 		{"negative", "1\n-2\n", "line 2"},
 		{"infinite", "1\n+Inf\n", "line 2"},
 		{"words", "1\n\x1b[2Jtwo\n", "line 2"},

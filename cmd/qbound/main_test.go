@@ -106,7 +106,7 @@ func TestWrongUsage(t *testing.T) {
 	for _, test := range []struct{ line, want string }{
 		{"analyse", "Did you mean this? analyze"},
 		{"analyze", "one FILE"},
-		{"analyze - --slot 1s --buffer 1bit", "missing --values, --capacity;"},
+		{"analyze - --slot 1s --buffer 1bit", "missing --capacity;"},
 		{onLink + "--colour", "unknown flag: --colour"},
 		{onLink + "--values octets", "--values: "},
 		{onLink + "--slot 0s", "--slot: "},
@@ -141,7 +141,7 @@ func TestWrongUsage(t *testing.T) {
 		{onWalk + "--slots 2 --flows", "--flows: "},
 		{"serve --listen 7433", "--listen: "},
 		{"send", "one FILE"},
-		{"send - --slot 1s", "missing --link, --values;"},
+		{"send - --slot 1s", "missing --link;"},
 		{"send - --link= --values bits", "--link: "},
 		{"send - --link a --values bits --capacity 1000", "--capacity: "},
 		{"send - --link a --values bits --label site", "--label: "},

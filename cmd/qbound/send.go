@@ -1,10 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"sync"
 	"time"
 
@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/pflag"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
-	"github.com/qbound/qbound/client/source"
 	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
@@ -39,14 +39,17 @@ FILE is read as analyze reads it; - is standard input, which may be a live pipe.
 period stays open. Sending the same file again, or a longer one that starts the same, stores
 nothing twice.
 
---link and --values are required. So are --slot, --capacity and --buffer if the link does not exist,
-to create it. If it does, any flag that describes it must agree with it.`,
+--link is required, and --values unless FILE settles it. A link that does not exist is created from
+--capacity, --buffer, and --slot or FILE's times. If it does exist, the flags must agree with it.`,
 		Example: `  # Create the link, and fill it
   qbound send trace.txt --link uplink --values bytes --slot 10ms --capacity 100Mbit/s \
     --buffer 20ms --period 10s --label site=paris
 
   # Follow the file as it grows
-  tail -n +1 -f trace.txt | qbound send - --link uplink --values bytes`,
+  tail -n +1 -f trace.txt | qbound send - --link uplink --values bytes
+
+  # Capture what leaves an interface, live
+  tcpdump -i eth0 -Q out -s 64 -U -w - | qbound send - --link uplink`,
 		Args: oneFile,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
@@ -62,7 +65,10 @@ to create it. If it does, any flag that describes it must agree with it.`,
 
 func (f *sendFlags) run(cmd *cobra.Command, path string) error {
 	ctx, flags := cmd.Context(), cmd.Flags()
-	if err := require(flags, "--link uplink", "--values bytes"); err != nil {
+	if err := require(flags, "--link uplink"); err != nil {
+		return err
+	}
+	if err := f.input.check(); err != nil {
 		return err
 	}
 	if err := f.stored.check(flags); err != nil {
@@ -81,15 +87,16 @@ func (f *sendFlags) run(cmd *cobra.Command, path string) error {
 			return err
 		}
 		slot := link.GetSettings().GetSlot().AsDuration()
-		return f.input.read(cmd, path, slot, func(trace iter.Seq2[*client.Samples, error], l *progress.Line) error {
-			line = l
+		return f.input.read(cmd, path, slot, func(t *openFile) error {
+			line = t.status
 			if !exists {
+				link.Settings.Slot = durationpb.New(t.slot)
 				if link, err = f.create(ctx, flags, c, link); err != nil {
 					return blameFlag(err)
 				}
 			}
-			u := newUpload(c, link, f.input.options.Values == source.Packets, line, say)
-			last, err := u.run(ctx, trace)
+			u := newUpload(c, link, t.reader.Partial, line, say)
+			last, err := u.run(ctx, t.samples())
 			if last == nil {
 				return err
 			}
@@ -111,7 +118,7 @@ func (f *sendFlags) find(ctx context.Context, flags *pflag.FlagSet, c *client.Cl
 	if err := require(flags, queueExamples...); err != nil {
 		return nil, false, usagef("cannot create link %q: %v", f.name, err)
 	}
-	link, err = f.stored.newLink(flags, f.name)
+	link, err = f.stored.draftLink(flags, f.name)
 	return link, false, err
 }
 
@@ -122,7 +129,7 @@ func (f *sendFlags) create(ctx context.Context, flags *pflag.FlagSet, c *client.
 		made, err := c.CreateLink(ctx, link)
 		if status.Code(err) == codes.AlreadyExists {
 			if made, err = c.GetLink(ctx, f.name); err == nil {
-				return made, f.stored.agree(flags, made)
+				return made, cmp.Or(f.stored.agree(flags, made), sameSlot(made, link))
 			}
 		}
 		if status.Code(err) != codes.Unavailable || time.Since(began) >= f.retry {
@@ -134,4 +141,13 @@ func (f *sendFlags) create(ctx context.Context, flags *pflag.FlagSet, c *client.
 			return nil, ctx.Err()
 		}
 	}
+}
+
+// sameSlot refuses a link that another sender has made with another slot than
+// the file's, which no flag need have given.
+func sameSlot(made, wanted *client.Link) error {
+	if has, wants := showTime(made.GetSettings().GetSlot()), showTime(wanted.GetSettings().GetSlot()); has != wants {
+		return fmt.Errorf("link %q has just been made with slots of %s, not %s; send the file again", made.GetName(), has, wants)
+	}
+	return nil
 }

@@ -133,7 +133,7 @@ func TestSendStoresNoneOfAnotherTrace(t *testing.T) {
 func TestSendChecksItsFlagsAgainstTheLink(t *testing.T) {
 	withLinks(t)
 	const send = "send - --link a --values bits/s "
-	fails(t, exitUsage, "1\n", send, `cannot create link "a"`, "--slot, --capacity, --buffer")
+	fails(t, exitUsage, "1\n", send, `cannot create link "a"`, "--capacity, --buffer")
 	fails(t, exitUsage, "1\n", send+small+"--period 1500ms", "--period: ")
 	fails(t, exitFailure, "", "send absent.txt --link a --values bits"+small, "absent.txt")
 	fails(t, exitFailure, "", "link get a", "NotFound")
@@ -190,7 +190,7 @@ func TestSendLeavesAPartlyFilledSlot(t *testing.T) {
 	if counts := getLink(t, "a").GetStatus().GetCounts(); proto.Size(counts) != 0 {
 		t.Errorf("got the counts %v", counts)
 	}
-	contains(t, succeed(t, packets(120), "send - --link a"+flags).stderr, "slot 19 has other packets")
+	contains(t, succeed(t, packets(120), "send - --link a"+flags).stderr, "slot 19 has other traffic")
 	succeed(t, packets(38), "send - --link a"+flags)
 	hasSlots(t, 30)
 }

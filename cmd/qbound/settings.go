@@ -91,8 +91,9 @@ func (f *linkFlags) objective() (*client.Objective, error) {
 	return nil, nil
 }
 
-// queueExamples are the flags that no report can be made without.
-var queueExamples = []string{"--slot 40ms", "--capacity 110Mbit/s", "--buffer 3Mbit"}
+// queueExamples are the flags that no report can be made without, and that no
+// file can stand in for.
+var queueExamples = []string{"--capacity 110Mbit/s", "--buffer 3Mbit"}
 
 // reportFlags set all that shapes a link's reports.
 type reportFlags struct {

@@ -31,8 +31,8 @@ func newSizeCommand() *cobra.Command {
 Given --buffer it finds the capacity, and given --capacity the buffer. FILE is read as analyze
 reads it. The answer describes the traffic in FILE, and is no forecast.
 
---values, --slot and an objective (--max-loss, --max-delay or both) are required; a buffer needs
---max-loss. The exit code is 3 if no size would do.`,
+An objective (--max-loss, --max-delay or both) is required, and a buffer needs --max-loss. So are
+--values and --slot, unless FILE settles them. The exit code is 3 if no size would do.`,
 		Example: `  # The least capacity, with a buffer that holds 20 ms at that capacity
   qbound size trace.txt --values bytes --slot 10ms --buffer 20ms --max-loss 0.1%
 
@@ -55,11 +55,12 @@ reads it. The answer describes the traffic in FILE, and is no forecast.
 }
 
 func (f *sizeFlags) request(flags *pflag.FlagSet) (*client.SizeRequest, error) {
-	required := []string{"--values bytes", "--slot 40ms"}
 	if flags.Changed("capacity") || !flags.Changed("max-delay") { // delay alone calls for no buffer
-		required = append(required, "--max-loss 0.1%")
+		if err := require(flags, "--max-loss 0.1%"); err != nil {
+			return nil, err
+		}
 	}
-	if err := require(flags, required...); err != nil {
+	if err := f.input.check(); err != nil {
 		return nil, err
 	}
 	req := &client.SizeRequest{CurvePoints: f.curve}
@@ -91,9 +92,10 @@ func (f *sizeFlags) run(cmd *cobra.Command, path string) error {
 		return err
 	}
 	var resp *client.SizeResponse
-	err = f.input.read(cmd, path, f.link.slot, func(trace iter.Seq2[*client.Samples, error], status *progress.Line) error {
+	err = f.input.read(cmd, path, f.link.slot, func(t *openFile) error {
+		req.Settings.Slot = durationpb.New(t.slot)
 		return f.call(cmd.Context(), func(c *client.Client) (err error) {
-			resp, err = c.Size(cmd.Context(), req, counting(trace, status))
+			resp, err = c.Size(cmd.Context(), req, counting(t.samples(), t.status))
 			return err
 		})
 	})

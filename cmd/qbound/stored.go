@@ -45,6 +45,14 @@ func (f *storedFlags) check(flags *pflag.FlagSet) (err error) {
 
 // newLink returns the link that the flags describe in full.
 func (f *storedFlags) newLink(flags *pflag.FlagSet, name string) (*client.Link, error) {
+	if err := require(flags, append([]string{"--slot 40ms"}, queueExamples...)...); err != nil {
+		return nil, err
+	}
+	return f.draftLink(flags, name)
+}
+
+// draftLink is newLink for a caller that can fill in the slot.
+func (f *storedFlags) draftLink(flags *pflag.FlagSet, name string) (*client.Link, error) {
 	settings, err := f.settings(flags)
 	if err != nil {
 		return nil, err

@@ -29,21 +29,23 @@ type upload struct {
 	// unchecked is the number of slots that the link had, until the server has
 	// compared the trace with them, and then zero.
 	unchecked uint64
-	// packets is set if the slots are sums of packets. The latest is then held,
-	// since more of its packets may follow in a longer or a mended file.
-	packets bool
+	// sums is set if each slot is a sum of packets or rows. The latest is then held,
+	// since more may follow in a longer or a mended file.
+	sums    bool
+	partial func() bool // whether the trace, once it has ended, did so within a slot
 	held    *client.Samples
 	// readings is set if the server may be holding some back, to reorder them.
 	readings bool
 }
 
-func newUpload(c *client.Client, link *client.Link, packets bool, line *progress.Line, say func(string)) *upload {
+func newUpload(c *client.Client, link *client.Link, partial func() bool, line *progress.Line, say func(string)) *upload {
 	u := &upload{
 		link:        link.GetName(),
 		periodSlots: render.PeriodSlots(link.GetSettings()),
 		say:         say,
 		unchecked:   link.GetStatus().GetNextSlot(),
-		packets:     packets,
+		sums:        partial(),
+		partial:     partial,
 	}
 	u.writer = c.NewWriter(client.WithAcks(func(ack *client.IngestResponse) {
 		u.last = ack
@@ -118,7 +120,7 @@ func (u *upload) take(ctx context.Context, batch *client.Samples) error {
 	if err := u.release(ctx); err != nil {
 		return err
 	}
-	if u.packets && len(batch.GetBits()) > 0 {
+	if u.sums && len(batch.GetBits()) > 0 {
 		if batch, u.held = cut(batch, end(batch)-1); len(batch.GetBits()) == 0 {
 			return nil
 		}
@@ -140,12 +142,14 @@ func (u *upload) finish(ctx context.Context, whole bool) error {
 	switch {
 	case u.readings:
 		return u.writer.Write(ctx, u.link, &client.Samples{Flush: true})
+	case u.held != nil && !u.partial():
+		return u.release(ctx)
 	case u.held == nil || !whole || end(u.held) < u.unchecked: // or the link has gone past it
 		return nil
 	case end(u.held)%u.periodSlots == 0: // analyze would report on this period
 		return u.release(ctx)
 	}
-	u.say(fmt.Sprintf("note: the packets end within slot %d, which is left for a longer file to fill.\n", u.held.GetFirstSlot()))
+	u.say(fmt.Sprintf("note: the file ends within slot %d, which is left for a longer file to fill.\n", u.held.GetFirstSlot()))
 	return nil
 }
 
@@ -159,14 +163,14 @@ func (u *upload) write(ctx context.Context, batch *client.Samples) error {
 	u.unchecked = 0
 	old, rest := cut(batch, had)
 	var edge *client.Samples
-	if u.packets && had%u.periodSlots == 0 { // finish may have stored a partly filled slot here
+	if u.sums && had%u.periodSlots == 0 { // finish may have stored a partly filled slot here
 		old, edge = cut(old, had-1)
 	}
 	if err := u.compare(ctx, old); err != nil {
 		return err
 	}
 	if err := u.compare(ctx, edge); status.Code(err) == codes.AlreadyExists {
-		u.say(fmt.Sprintf("note: slot %d has other packets than when it ended an earlier file. Its period is closed, so it stays.\n", had-1))
+		u.say(fmt.Sprintf("note: slot %d has other traffic than when it ended an earlier file. Its period is closed, so it stays.\n", had-1))
 	} else if err != nil {
 		return err
 	}

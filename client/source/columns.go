@@ -1,0 +1,206 @@
+package source
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/qbound/qbound/client/source/internal/calendar"
+	"github.com/qbound/qbound/client/source/internal/unit"
+)
+
+// Words in a header that say what a column holds.
+var (
+	timeWords  = []string{"time", "timestamp", "datetime", "date", "ts", "t", "epoch", "seconds", "secs", "sec", "elapsed", "iat", "interarrival"}
+	sizeWords  = []string{"length", "len", "size", "bytes", "octets"}
+	deltaWords = []string{"delta", "gap", "iat", "inter", "interarrival", "next"}
+)
+
+func mentions(name string, vocabulary []string) bool {
+	return slices.ContainsFunc(unit.Words(name), func(w string) bool { return slices.Contains(vocabulary, w) })
+}
+
+// namesTime tells "time" and "seconds" from "bits per sec".
+func namesTime(name string) bool {
+	_, traffic := unit.InName(name)
+	return !traffic && (mentions(name, timeWords) || timeUnits[strings.ToLower(name)] != 0)
+}
+
+// roles are the columns that are read.
+type roles struct {
+	value int
+	times []int // the parts of one time, such as a date and a time of day; or none
+}
+
+// findRoles goes by the user's choice, then by the first row, then by the header,
+// and then by the usual order.
+func findRoles(t *table, o *Options) (r roles, err error) {
+	r.value = -1
+	if o.Column != "" {
+		if r.value, err = t.find(o.Column, "--column"); err != nil {
+			return r, err
+		}
+	}
+	// An empty cell under a name may be a missing sample, so it counts.
+	free := t.columns(func(i int) bool {
+		switch cell := t.row[i]; {
+		case i == r.value || t.isKey(i):
+			return false
+		case !isFilled(cell):
+			return t.name(i) != "" || t.width == 2 && o.Values.needsTimes()
+		default:
+			return isValue(cell) && (t.width == 2 || isDatum(cell) || bytes.Count(cell, []byte(" ")) < 2)
+		}
+	})
+	if t.width == 1 && r.value < 0 {
+		r.value, free = 0, nil
+	}
+	if r.times, err = findTimes(t, o, free, r.value); err != nil {
+		return r, err
+	}
+	if r.value < 0 {
+		free = slices.DeleteFunc(free, func(i int) bool { return slices.Contains(r.times, i) || isStamp(t.row[i]) })
+		if o.TimeColumn == NoTimes && len(free) > 1 {
+			free = slices.DeleteFunc(free, func(i int) bool { return namesTime(t.name(i)) })
+		}
+		r.value, err = findValue(t, o, free)
+	}
+	return r, err
+}
+
+func findTimes(t *table, o *Options, free []int, value int) ([]int, error) {
+	switch {
+	case o.TimeColumn == NoTimes && o.Values.needsTimes():
+		return nil, optionsErrorf("--values %v needs times; drop --time-column %s", o.Values, NoTimes)
+	case o.TimeColumn == NoTimes:
+		return nil, nil
+	case o.TimeColumn != "":
+		column, err := t.find(o.TimeColumn, "--time-column")
+		if err == nil && column == value {
+			err = optionsErrorf("--column and --time-column are both %s; correct one", t.label(column))
+		}
+		return stampAt(t, column), err
+	}
+
+	keep := func(columns []int, f func(int) bool) []int {
+		return slices.DeleteFunc(slices.Clone(columns), func(i int) bool { return !f(i) })
+	}
+	filled := keep(free, func(i int) bool { return isFilled(t.row[i]) || t.width == 2 })
+	named := keep(filled, func(i int) bool { return namesTime(t.name(i)) })
+	if own := keep(named, func(i int) bool { return !mentions(t.name(i), deltaWords) }); len(own) > 0 {
+		named = own
+	}
+	// Of several dates, such as a start and an end, the first serves as any would.
+	for _, needsClock := range []bool{true, false} {
+		for _, i := range append(named, filled...) {
+			parts := stampAt(t, i)
+			if s, ok := calendar.Parse(joinCells(nil, t.row, parts)); ok && (s.HasClock || !needsClock && (len(named) == 0 || slices.Contains(named, i))) {
+				return parts, nil
+			}
+		}
+	}
+	spare := len(free) > 1 || value >= 0 // there is a column left for the values
+	switch {
+	case len(named) == 1:
+		return named, nil
+	case len(named) > 1:
+		return nil, t.errorf("several columns could be the times; pass --time-column with one of %s", t.describe(named))
+	case !o.Values.needsTimes():
+		if spare && len(filled) > 0 && (value < 0 || filled[0] < value) && countsTime(t, filled[0], o) {
+			return filled[:1], nil
+		}
+		return nil, nil
+	case !spare || len(free) == 0:
+		return nil, t.errorf("%s is not a time and a value; give both on each row, or pass another --values for a column of volumes", quote(t.row[0]))
+	}
+	others := keep(free, func(i int) bool { return value >= 0 || !mentions(t.name(i), sizeWords) })
+	if len(others) == 1 || len(others) > 1 && (t.header == nil && value != 0 || len(free) == 2 && value < 0) {
+		return others[:1], nil
+	}
+	return nil, t.errorf("several columns could be the times; pass --time-column with one of %s", t.describe(free))
+}
+
+// stampAt returns the longest run of columns from first that make one stamp, or
+// else first alone.
+func stampAt(t *table, first int) []int {
+	const most = 6 // Sun Mar 1 09:00:00 CET 2026
+	for n := min(most, t.width-first); n > 1; n-- {
+		parts := t.all()[first : first+n]
+		if last := t.row[first+n-1]; isFilled(last) && !isNumber(last) || n == most {
+			if isStamp(joinCells(nil, t.row, parts)) {
+				return parts
+			}
+		}
+	}
+	return []int{first}
+}
+
+func joinCells(dst []byte, row [][]byte, columns []int) []byte {
+	for _, i := range columns {
+		dst = append(append(dst, row[i]...), ' ')
+	}
+	return bytes.TrimSpace(dst)
+}
+
+// countsTime reports whether a column with no telling name holds times: numbers
+// that keep rising or falling, and are Unix times or have fractions or a unit.
+func countsTime(t *table, column int, o *Options) bool {
+	if _, traffic := unit.InName(t.name(column)); traffic {
+		return false
+	}
+	var times []float64
+	likely := o.TimeUnit != 0
+	for row := range t.ahead(8) {
+		d, suffix, ok := roughNumber(row[column])
+		if !ok || len(suffix) > 0 && timeUnits[string(suffix)] == 0 {
+			break
+		}
+		_, epoch := epochUnit(d)
+		likely = likely || epoch || d.exp < 0 || len(suffix) > 0
+		times = append(times, d.float())
+	}
+	rises, falls := 0, 0
+	for i := 1; i < len(times); i++ {
+		if times[i] > times[i-1] {
+			rises++
+		} else if times[i] < times[i-1] {
+			falls++
+		}
+	}
+	return likely && rises+falls > 0 && min(rises, falls) <= len(times)/8
+}
+
+// roughNumber reads a cell before its column's decimal mark is settled.
+func roughNumber(cell []byte) (d decimal, suffix []byte, ok bool) {
+	number, suffix := cutUnit(cell)
+	for _, mark := range []byte(".,") {
+		if text, ok := respell(nil, number, mark); ok {
+			d, ok = parseDecimal(text)
+			return d, suffix, ok
+		}
+	}
+	return d, suffix, false
+}
+
+func findValue(t *table, o *Options, free []int) (int, error) {
+	if o.Values == Packets {
+		if sizes := slices.DeleteFunc(slices.Clone(free), func(i int) bool { return !mentions(t.name(i), sizeWords) }); len(sizes) == 1 {
+			return sizes[0], nil
+		}
+	}
+	switch len(free) {
+	case 0:
+		return 0, t.errorf("no cell of the row that starts %s is a measurement; give each row one, or pass --column", quote(t.row[0]))
+	case 1:
+		return free[0], nil
+	}
+	return 0, severalColumns(t, free)
+}
+
+func severalColumns(t *table, columns []int) error {
+	doubt := ""
+	if t.header == nil && t.width == 2 && (t.delimiter == ',' || t.delimiter == spaces) {
+		doubt = ", or --values packets if they are a time and a size, or --decimal comma or point if the row is one number"
+	}
+	return t.errorf("several columns have numbers; pass --column with one of %s%s", t.describe(columns), doubt)
+}

@@ -1,0 +1,78 @@
+package source
+
+import (
+	"bufio"
+	"fmt"
+	"regexp"
+	"time"
+
+	"github.com/qbound/qbound/client/source/internal/export"
+)
+
+// detectBytes is the most that it takes to recognise an export.
+const detectBytes = 4 << 10
+
+var (
+	// An export starts with a bracket or a rule, or with rrdtool's indented names.
+	exportStart = regexp.MustCompile(`^\s*[{\[<=]|^ {8} *[^\s\d]`)
+	numberLine  = regexp.MustCompile(`(^|[\s,;|"])\d[^\r\n]*[\r\n]`)
+)
+
+// isExport reads no further than a table's first row, so that a pipe's second
+// is not waited for.
+func isExport(text *bufio.Reader) bool {
+	for n := 1; ; n++ {
+		start, err := text.Peek(max(n, min(text.Buffered(), detectBytes)))
+		if row := numberLine.FindIndex(start); row != nil && !exportStart.Match(start) {
+			return export.Detect(start[:row[1]])
+		}
+		if found := export.Detect(start); found || err != nil || len(start) == detectBytes {
+			return found
+		}
+		n = len(start)
+	}
+}
+
+func (r *Reader) openExport(text *bufio.Reader) error {
+	o := &r.options
+	if err := o.checkFormat(exports, "a monitoring tool's export, whose series --column picks"); err != nil {
+		return err
+	}
+	e, err := export.Open(text, o.Column)
+	if err != nil {
+		return explainRead(err)
+	}
+	info := e.Info()
+	stated, _ := ParseValues(info.Values) // zero if the format does not say
+	if err := o.settleValues(stated); err != nil {
+		return err
+	}
+	factor := max(uint64(o.Scale), 1)
+	var rows uint64
+	r.stages = append(r.stages, func(a *account) {
+		text := fmt.Sprintf("%s of %v", count(rows, "row"), o.Values)
+		if factor > 1 {
+			text += fmt.Sprint(" × ", factor)
+		}
+		if text += " from " + info.Format; info.Series != "" {
+			text += ", series " + quote(info.Series)
+		}
+		a.sayf("%s", text)
+	})
+	return r.openPoints(&points{source: func(p *point) error {
+		next, err := e.Next()
+		if err != nil {
+			return explainRead(err)
+		}
+		rows++
+		if *p = (point{at: time.Duration(next.UnixNanos), where: next.Where}); p.at <= -1<<62 || p.at >= 1<<62 {
+			p.at = farTime
+		}
+		if value := []byte(next.Value); len(value) > 0 {
+			if err := p.setValue(value, o.Values, factor); err != nil {
+				return p.errorf("%s %w", quote(value), err)
+			}
+		}
+		return nil
+	}}, info.Step)
+}

@@ -1,0 +1,178 @@
+package source
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/qbound/qbound/client/source/internal/unit"
+)
+
+// Values says what the numbers in a file measure. Nothing in a number tells bits
+// from bytes or a rate from a volume, so the zero value leaves it to the file.
+type Values int
+
+// The kinds of measurement.
+const (
+	Bytes          Values = iota + 1 // each row is the bytes of one step
+	Bits                             // each row is the bits of one step
+	BytesPerSecond                   // each row is one step's mean rate
+	BitsPerSecond                    // each row is one step's mean rate
+	Packets                          // each row is a packet's time and its size in bytes
+	Counter                          // each row is a time and the octets counted so far
+)
+
+// valuesNames is in the order of the constants.
+var valuesNames = []string{"bytes", "bits", "bytes/s", "bits/s", "packets", "counter"}
+
+// ParseValues is the inverse of [Values.String]. It ignores letter case.
+func ParseValues(s string) (Values, error) {
+	i := slices.Index(valuesNames, strings.ToLower(s))
+	if i < 0 {
+		return 0, fmt.Errorf("%s is not a kind of value; use one of %s", quote(s), strings.Join(valuesNames, ", "))
+	}
+	return Bytes + Values(i), nil
+}
+
+// String returns bytes, bits, bytes/s, bits/s, packets or counter.
+func (v Values) String() string {
+	if !v.valid() {
+		return fmt.Sprintf("Values(%d)", int(v))
+	}
+	return valuesNames[v-Bytes]
+}
+
+func (v Values) valid() bool { return v >= Bytes && int(v-Bytes) < len(valuesNames) }
+
+func (v Values) isRate() bool { return v == BytesPerSecond || v == BitsPerSecond }
+
+// needsTimes reports whether a row means nothing without its time.
+func (v Values) needsTimes() bool { return v == Packets || v == Counter }
+
+func (v Values) base() unit.Base {
+	if v == Bits || v == BitsPerSecond {
+		return unit.Bits
+	}
+	return unit.Bytes
+}
+
+// NoTimes, as [Options.TimeColumn], makes each row a slot whatever its time.
+const NoTimes = "none"
+
+// Options says how to read a file. Each field may be left out where the file
+// leaves no doubt. One that contradicts the file, or does not apply to its
+// format, is an error. Errors call the fields by the flags of the qbound command.
+type Options struct {
+	// Name is what messages call the file.
+	Name string
+	// Values says what the numbers measure.
+	Values Values
+	// Slot is the length of a slot. For rows at regular times it is a multiple
+	// of their step, and by default the step itself.
+	Slot time.Duration
+	// Column picks the values, the packets' sizes or the counter: a table's
+	// column, by name or by number from 1, or an export's series.
+	Column string
+	// Scale multiplies each number, as 1024 does for a column of KiB. It takes
+	// the place of any unit in the column's name.
+	Scale uint32
+	// Encoding names the code page of a text with no byte-order mark.
+	Encoding string
+
+	// TimeColumn picks a table's times as Column does its values, or is NoTimes.
+	TimeColumn string
+	// Keys keeps only the rows that have these cells, by column.
+	Keys map[string]string
+	// Decimal is the decimal mark, '.' or ','. The other then groups thousands.
+	Decimal rune
+	// DateOrder is "dmy", "mdy" or "ymd", for dates such as 01/02/03.
+	DateOrder string
+	// TimeUnit is the unit of times that are plain numbers.
+	TimeUnit time.Duration
+	// TimeZone is the zone of dates that name none. The default is UTC.
+	TimeZone *time.Location
+
+	// Interface keeps only a capture's packets on this interface, by name or index.
+	Interface string
+	// From and To keep only a capture's packets with a source, and with a
+	// destination, in one of the prefixes.
+	From, To []netip.Prefix
+	// Overhead is added to each packet's size, in bytes.
+	Overhead uint32
+}
+
+func (o *Options) validate() error {
+	_, knownOrder := dateOrders[o.DateOrder]
+	switch {
+	case o.Values != 0 && !o.Values.valid():
+		return optionsErrorf("%v is not a kind of value; pass --values with one of %s", o.Values, strings.Join(valuesNames, ", "))
+	case o.Slot < 0:
+		return optionsErrorf("the slot is %v; pass a --slot above zero, such as 10ms", o.Slot)
+	case o.TimeUnit < 0:
+		return optionsErrorf("the unit of time is %v; pass a --time-unit such as ms", o.TimeUnit)
+	case o.Decimal != 0 && o.Decimal != '.' && o.Decimal != ',':
+		return optionsErrorf("%q is not a decimal mark; pass --decimal point or --decimal comma", o.Decimal)
+	case o.DateOrder != "" && !knownOrder:
+		return optionsErrorf("%s is not an order of dates; pass --date-order with dmy, mdy or ymd", quote(o.DateOrder))
+	}
+	return nil
+}
+
+// formats is a set of kinds of file.
+type formats int
+
+const (
+	tables formats = 1 << iota
+	exports
+	captures
+)
+
+// checkFormat refuses options that a file of this format would ignore.
+func (o *Options) checkFormat(format formats, name string) error {
+	for _, option := range []struct {
+		flag    string
+		set     bool
+		applies formats
+	}{
+		{"--column", o.Column != "", tables | exports},
+		{"--scale", o.Scale != 0, tables | exports},
+		{"--encoding", o.Encoding != "", tables | exports},
+		{"--time-column", o.TimeColumn != "", tables},
+		{"--key", len(o.Keys) > 0, tables},
+		{"--decimal", o.Decimal != 0, tables},
+		{"--date-order", o.DateOrder != "", tables},
+		{"--time-unit", o.TimeUnit != 0, tables},
+		{"--time-zone", o.TimeZone != nil, tables},
+		{"--interface", o.Interface != "", captures},
+		{"--from", len(o.From) > 0, captures},
+		{"--to", len(o.To) > 0, captures},
+	} {
+		if option.set && option.applies&format == 0 {
+			return optionsErrorf("%s does not apply to %s; drop it", option.flag, name)
+		}
+	}
+	return nil
+}
+
+// settleValues takes what a file says that its numbers measure, if anything,
+// and checks the options that depend on it.
+func (o *Options) settleValues(stated Values) error {
+	if o.Values == 0 {
+		o.Values = stated
+	}
+	switch {
+	case o.Values == 0:
+		return optionsErrorf("it does not say whether its numbers are bits or bytes, and volumes, rates, packets or a counter; pass --values with one of %s", strings.Join(valuesNames, ", "))
+	case stated != 0 && o.Values != stated:
+		return optionsErrorf("it holds %v, not %v; drop --values", stated, o.Values)
+	case o.Overhead != 0 && o.Values != Packets:
+		return optionsErrorf("--overhead applies to packets, not to %v; drop it", o.Values)
+	case o.Scale > 1 && o.Values == Counter:
+		return optionsErrorf("--scale does not apply to a counter; give the counter in octets")
+	case o.Slot == 0 && o.Values == Packets:
+		return optionsErrorf("packets have no slot of their own; pass --slot, such as 10ms")
+	}
+	return nil
+}

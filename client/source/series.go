@@ -1,0 +1,238 @@
+package source
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// reorderRows is how many rows wait for one that is missing before them.
+	reorderRows = 64
+	// recentRows is how far back a row is known for a repeat.
+	recentRows = 4096
+)
+
+// series puts volumes or rates on a grid of steps, and sums the steps into slots.
+// A step with no row is unknown, and so is a slot with such a step.
+type series struct {
+	points  *points
+	step    time.Duration
+	perSlot int64
+	scale   scale
+	out     *batcher
+
+	waiting []waitingRow  // in order of time
+	recent  []packet      // the rows last placed, in order
+	due     time.Duration // when the next step's row is expected
+	steps   int64         // placed so far, known or not
+	bits    float64       // in the open slot so far; NaN if unknown
+
+	repeats, conflicts, strays uint64
+}
+
+type waitingRow struct {
+	point
+	bits      float64
+	overtaken bool // a row after it in the file is before it in time
+}
+
+func (r *Reader) openSeries(s *points, stated time.Duration) error {
+	o := &r.options
+	beat := rhythm{step: float64(stated), regular: true}
+	if stated == 0 {
+		beat = measure(s, o.Slot)
+	}
+	if err := checkRhythm(s, beat, o); err != nil {
+		return cmp.Or(s.failure(), err)
+	}
+	perSlot := int64(1)
+	if o.Slot == 0 {
+		o.Slot = beat.round()
+	} else if beat.step > 0 {
+		var err error
+		if perSlot, err = beat.perSlot(o.Slot); err != nil {
+			return cmp.Or(s.failure(), err)
+		}
+	}
+	step := max(o.Slot/time.Duration(perSlot), 1)
+	g := &series{points: s, step: step, perSlot: perSlot, scale: newScale(o.Values, step), out: &r.out}
+	r.stages, r.partial = append(r.stages, g.account), perSlot > 1
+	r.run = func() error {
+		err := g.run()
+		r.partial = g.steps%perSlot != 0
+		return err
+	}
+	return nil
+}
+
+func checkRhythm(s *points, beat rhythm, o *Options) error {
+	first := s.ahead[:min(len(s.ahead), stepRows)]
+	shared := 0
+	for i := 1; i < len(first); i++ {
+		if first[i].at == first[i-1].at && first[i].value != first[i-1].value {
+			shared++
+		}
+	}
+	switch {
+	case shared > 1 && 4*shared > len(first):
+		return errors.New("many rows share a time; pass --key COLUMN=VALUE to pick one of several series, --values packets if each row is a packet, or --time-column none and --slot for a slot to each row")
+	case beat.step == 0 && o.Slot == 0:
+		return optionsErrorf("it has only one time, which shows no step; pass --slot")
+	case beat.step > 0 && !beat.regular:
+		return errors.New("its times are not at regular steps; " + mendIrregular)
+	}
+	return nil
+}
+
+const mendIrregular = "pass --values packets if each row is a packet or a burst, --key COLUMN=VALUE to pick one of several series, or --time-column none and --slot for a slot to each row"
+
+func (g *series) run() error {
+	var p point
+	var err error
+	// The rows that showed the step are sorted first, so that the earliest starts slot 0.
+	for unsorted := min(len(g.points.ahead), stepRows); err == nil; unsorted-- {
+		if err = g.points.next(&p); err == nil {
+			err = g.add(&p)
+		}
+		for err == nil && unsorted <= 1 && g.ready() {
+			err = g.release()
+		}
+	}
+	for len(g.waiting) > 0 {
+		if failure := g.release(); failure != nil {
+			if g.waiting = nil; errors.Is(err, io.EOF) {
+				err = failure
+			}
+		}
+	}
+	if g.steps%g.perSlot != 0 {
+		err = cmp.Or(g.out.close(g.bits), err)
+	}
+	switch {
+	case !errors.Is(err, io.EOF):
+		return err
+	case !g.out.anyKnown() && g.perSlot > 1:
+		return errors.New("every slot has a gap; pass a shorter --slot, or --column with a column that has numbers")
+	case !g.out.anyKnown():
+		return errAllMissing
+	}
+	return nil
+}
+
+// add puts a row among those that wait, unless it is a repeat.
+func (g *series) add(p *point) error {
+	if p.at == farTime {
+		g.strays++
+		return nil
+	}
+	bits, err := g.scale.volume(p)
+	if err != nil {
+		return err
+	}
+	if n := len(g.recent); n > 0 && p.at <= g.recent[n-1].at {
+		i, found := slices.BinarySearchFunc(g.recent, p.at, func(r packet, at time.Duration) int { return cmp.Compare(r.at, at) })
+		if !found {
+			return p.errorf("its time is %v before an earlier row's, too far out of order to mend; sort the rows by time, or pass --time-zone if the clocks went back", g.recent[n-1].at-p.at)
+		}
+		g.countRepeat(g.recent[i].bits, bits)
+		return nil
+	}
+	i := len(g.waiting)
+	for ; i > 0 && g.waiting[i-1].at >= p.at; i-- {
+		if g.waiting[i-1].at == p.at {
+			g.countRepeat(g.waiting[i-1].bits, bits)
+			return nil
+		}
+		g.waiting[i-1].overtaken = true
+	}
+	g.waiting = slices.Insert(g.waiting, i, waitingRow{point: *p, bits: bits})
+	return nil
+}
+
+func (g *series) countRepeat(first, again float64) {
+	if cmp.Compare(first, again) == 0 {
+		g.repeats++
+	} else {
+		g.conflicts++
+	}
+}
+
+// ready reports whether the earliest waiting row need wait no longer.
+func (g *series) ready() bool {
+	return len(g.waiting) > reorderRows || len(g.waiting) > 0 && (g.steps == 0 || g.waiting[0].at-g.step/2 < g.due)
+}
+
+// release places the earliest waiting row on the step nearest to its time.
+func (g *series) release() error {
+	row := g.waiting[0]
+	g.waiting = slices.Delete(g.waiting, 0, 1)
+	if g.steps == 0 {
+		g.due = row.at
+	}
+	late := row.at - g.due
+	missed := int64(late.Round(g.step) / g.step)
+	switch {
+	case missed < 0:
+		return row.errorf("its time is less than a step of %s after the row before; %s", showTime(g.step), mendIrregular)
+	case len(g.waiting) == 0 && (missed > maxSilenceSlots || missed > reorderRows && row.overtaken):
+		g.strays++
+		return nil
+	case missed > maxSilenceSlots:
+		return row.errorf("its time is %v after the row before, which is more than %s; correct it, or split the file here", late, count(maxSilenceSlots, "step"))
+	}
+	if err := g.skip(missed); err != nil {
+		return err
+	}
+	// The grid gives way a little to each row, so it follows drift but not jitter.
+	gap := time.Duration(missed) * g.step
+	g.due += gap + (late-gap)/4 + g.step
+	if len(g.recent) == 2*recentRows {
+		g.recent = append(g.recent[:0], g.recent[recentRows:]...)
+	}
+	g.recent = append(g.recent, packet{row.at, row.bits})
+	return g.place(row.bits)
+}
+
+// place adds the next step to its slot.
+func (g *series) place(bits float64) error {
+	g.bits += bits
+	if g.steps++; g.steps%g.perSlot != 0 {
+		return nil
+	}
+	bits, g.bits = g.bits, 0
+	return g.out.close(bits)
+}
+
+// skip passes over unknown steps.
+func (g *series) skip(steps int64) error {
+	if steps == 0 {
+		return nil
+	}
+	closed := (g.steps+steps)/g.perSlot - g.steps/g.perSlot
+	if g.steps, g.bits = g.steps+steps, 0; g.steps%g.perSlot != 0 {
+		g.bits = math.NaN()
+	}
+	if closed == 0 {
+		return nil
+	}
+	return g.out.skip(uint64(closed))
+}
+
+func (g *series) account(a *account) {
+	if g.perSlot > 1 {
+		a.sayf("steps of %s, %d to a slot", showTime(g.step), g.perSlot)
+	}
+	if g.repeats > 0 {
+		a.sayf("%s left out", count(g.repeats, "repeat"))
+	}
+	if g.conflicts > 0 {
+		a.warnf("%s had an earlier row's time and another value, and the first stands; pass --key if there are several series, or --time-zone if the clocks went back", count(g.conflicts, "row"))
+	}
+	if g.strays > 0 {
+		a.warnf("%s with a time far from the others had to be left out", count(g.strays, "row"))
+	}
+}
