@@ -10,6 +10,7 @@ import (
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/wire"
+	"github.com/qbound/qbound/solver/network"
 	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
 )
@@ -50,6 +51,9 @@ func (a analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) 
 	if err != nil {
 		return err
 	}
+	if req.GetEnvelope() && settings.VariableService {
+		return wire.Invalid("envelope", "it needs a constant capacity")
+	}
 	out := &analyzeSender{stream: stream, sentAt: time.Now()}
 	defer out.close()
 	var (
@@ -75,7 +79,7 @@ func (a analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) 
 	if req.GetProgress() {
 		analyzer.OnProgress(out.progress)
 	}
-	in = newTraceReader(settings, func(first uint64, bits []float64) error { return analyzer.Add(ctx, first, bits) })
+	in = newTraceReader(settings, func(b traffic.Batch) error { return analyzer.Add(ctx, b) })
 	in.keepPeriods()
 	if err := readTrace(req, stream.Recv, in); err != nil {
 		_ = analyzer.Wait() // the periods that have closed are still reported
@@ -174,12 +178,25 @@ func (a analysisService) Solve(ctx context.Context, req *qboundv1.SolveRequest) 
 		return nil, err
 	}
 	return inTurn(ctx, a, func() (*qboundv1.SolveResponse, error) {
-		steady, err := p.Queue.Steady(ctx, p.Arrivals, p.Options)
-		if err != nil {
-			return nil, wire.InProblem(err)
-		}
-		return p.Steady(ctx, steady, detail)
+		resp, err := p.Steady(ctx, req, detail)
+		return resp, wire.InProblem(err)
 	})
+}
+
+func (a analysisService) SolveNetwork(ctx context.Context, req *qboundv1.SolveNetworkRequest) (*qboundv1.SolveNetworkResponse, error) {
+	n, err := wire.ReadNetwork(req)
+	if err != nil {
+		return nil, err
+	}
+	detail, err := wire.ReadDetail("detail.", req.GetDetail())
+	if err != nil {
+		return nil, err
+	}
+	r, err := inTurn(ctx, a, func() (*network.Result, error) { return n.Solve(ctx) })
+	if err != nil {
+		return nil, err
+	}
+	return wire.NetworkResult(r, detail), nil
 }
 
 func (a analysisService) Transient(req *qboundv1.TransientRequest, stream qboundv1.AnalysisService_TransientServer) error {
@@ -196,7 +213,7 @@ func (a analysisService) Transient(req *qboundv1.TransientRequest, stream qbound
 		return err
 	}
 	ctx := stream.Context()
-	next, stop := iter.Pull2(p.Queue.Transient(ctx, p.Arrivals, start, int(req.GetSlots()), int(req.GetEvery()), p.Options))
+	next, stop := iter.Pull2(p.Queue.Transient(ctx, p.Load, start, int(req.GetSlots()), int(req.GetEvery()), p.Options))
 	defer stop()
 	for {
 		m, err := inTurn(ctx, a, func() (*qboundv1.TransientResponse, error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/qbound/qbound/server/internal/storagepb"
 	"github.com/qbound/qbound/server/internal/wire"
 	"github.com/qbound/qbound/solver/queue"
+	"github.com/qbound/qbound/solver/traffic"
 )
 
 // A tracePart is a message of a stream that has settings first, and then samples.
@@ -49,7 +50,7 @@ func readTrace[P tracePart](part P, recv func() (P, error), t *traceReader) erro
 
 // A traceReader turns one call's samples, of either kind, into volumes.
 type traceReader struct {
-	add  func(first uint64, bits []float64) error
+	add  func(traffic.Batch) error
 	next uint64 // the slot after the last one added
 
 	config   slots.Config
@@ -64,7 +65,7 @@ type traceReader struct {
 	unreported  map[int]wire.Resolution // by period; nil if nobody asks
 }
 
-func newTraceReader(s *wire.Settings, add func(first uint64, bits []float64) error) *traceReader {
+func newTraceReader(s *wire.Settings, add func(traffic.Batch) error) *traceReader {
 	return &traceReader{
 		add:         add,
 		config:      slots.Config{Slot: s.Slot, Capacity: s.Capacity, Counters: s.Counters, MaxGap: queue.MaxSlots},
@@ -97,7 +98,7 @@ func (t *traceReader) take(s *qboundv1.Samples) error {
 	case t.counters == nil:
 		first := cmp.Or(s.GetFirstSlot(), t.next)
 		t.next = first + uint64(len(s.GetBits()))
-		return t.add(first, s.GetBits())
+		return t.add(traffic.Batch{FirstSlot: first, Bits: s.GetBits(), Service: s.GetServiceBits()})
 	case len(s.GetBits()) > 0 || s.GetFirstSlot() > 0:
 		return wire.Invalid("samples.bits", "the call began with readings; send only one kind in a call")
 	}
@@ -139,7 +140,7 @@ func (t *traceReader) addPiece(s *storagepb.Stretch, from uint64) error {
 	}
 	t.next += n
 	if len(s.GetBits()) == 0 {
-		return t.add(t.next, nil)
+		return t.add(traffic.Batch{FirstSlot: t.next})
 	}
 	if t.unreported != nil {
 		t.mu.Lock()
@@ -149,5 +150,5 @@ func (t *traceReader) addPiece(s *storagepb.Stretch, from uint64) error {
 		t.mu.Unlock()
 	}
 	slots.Expand(s, from, from+n, t.scratch)
-	return t.add(t.next-n, t.scratch[:n])
+	return t.add(traffic.Batch{FirstSlot: t.next - n, Bits: t.scratch[:n]})
 }

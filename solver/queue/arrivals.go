@@ -12,12 +12,13 @@ type arrivals struct {
 	least, most    float64
 	mean, variance float64
 	served         float64 // E[min(A, S)]
+	total          float64 // of the weights
 	inexact        float64 // the relative error of a sum of weights, over their total
 }
 
-func (q Queue) summarize(h histogram.Histogram) (*arrivals, error) {
+func (q Queue) summarize(field string, h histogram.Histogram) (*arrivals, error) {
 	if err := h.Validate(); err != nil {
-		return nil, invalid("arrivals", "%v", err)
+		return nil, invalid(field, "%v", err)
 	}
 	if h.Weights != nil {
 		h = h.Sorted() // drops values that cannot happen
@@ -42,14 +43,19 @@ func (q Queue) summarize(h histogram.Histogram) (*arrivals, error) {
 	}
 	switch {
 	case a.most > MaxAmount:
-		return nil, invalid("arrivals", "%v is past the limit of %v", a.most, MaxAmount)
+		return nil, invalid(field, "%v is past the limit of %v", a.most, MaxAmount)
 	case total > MaxAmount || total < minAmount:
-		return nil, invalid("arrivals", "the weights sum to %v; scale them to sum to one", total)
+		return nil, invalid(field, "the weights sum to %v; scale them to sum to one", total)
 	}
+	a.total = total
 	a.mean /= total
 	a.served /= total
 	a.variance = max(0, square/total-a.mean*a.mean)
 	return a, nil
+}
+
+func (a *arrivals) meanBound() Bracket {
+	return Bracket{a.mean, a.mean}.widen(a.inexact + float64(2*len(a.Values)+4)*roundoff)
 }
 
 // weightError bounds the relative error of a sum of h's weights over their
@@ -64,8 +70,8 @@ func weightError(h histogram.Histogram) float64 {
 	return 8 * roundoff
 }
 
-// divisor returns the largest unit that divides the buffer and every
-// value − origin, or zero if it finds none that makes at most maxCells cells.
+// divisor returns the largest unit that divides unit and every value − origin,
+// or zero if it finds none that cuts the buffer into at most maxCells cells.
 // On such a grid the two chains are the same, and exact. It tries whole numbers,
 // and short decimals.
 func divisor(buffer, unit, origin float64, values []float64, maxCells int) float64 {
@@ -81,7 +87,7 @@ func divisor(buffer, unit, origin float64, values []float64, maxCells int) float
 			for v != 0 {
 				common, v = v, common%v
 			}
-			ok = ok && buffer*scale <= float64(common)*(float64(maxCells)+0.5)
+			ok = ok && (common == 0 || buffer*scale <= float64(common)*(float64(maxCells)+0.5))
 		}
 		if ok {
 			return float64(common) / scale

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/simd"
 	"github.com/qbound/qbound/solver/internal/toeplitz"
@@ -22,6 +24,7 @@ type chain struct {
 	kernel toeplitz.Kernel
 	b      []float64
 	steady *steadyState // set by jump
+	red    *redSlot     // unless nil, it takes the place of kernel and b
 }
 
 // A steadyState is the solution of (I − M)·G = b, with a proof that a period
@@ -50,6 +53,9 @@ func (c *chain) drains(slots int) bool {
 func (c *chain) matrix() *toeplitz.Matrix { return toeplitz.NewMatrix(c.kernel, len(c.b)) }
 
 func (c *chain) stepper(m *toeplitz.Matrix) stepFunc {
+	if c.red != nil {
+		return c.red.step
+	}
 	overshoot := simd.MaxAbs(c.b)
 	return func(dst, tail []float64) float64 {
 		inexact := m.Mul(dst, tail)
@@ -170,9 +176,20 @@ func (c *chain) step(ctx context.Context, start []float64, slots int, o Options)
 			return outcome{}, err
 		}
 	}
-	w := newWalk()
-	if err := w.until(ctx, c.stepper(m), steps, stop, o.Progress); err != nil {
-		return outcome{}, err
+	w, next := newWalk(), c.stepper(m)
+	// With no end to the period, also stop once the gap has stopped closing, as
+	// when the queue has more than one steady state.
+	for part, spread := min(steps, 1<<10), math.Inf(1); w.steps < steps && w.gap > stop; part = min(steps, 2*part) {
+		if slots != forever {
+			part = steps
+		}
+		if err := w.until(ctx, next, part, stop, o.Progress); err != nil {
+			return outcome{}, err
+		}
+		before := spread
+		if spread = floats.Distance(w.max, w.min, 1); spread >= before {
+			break
+		}
 	}
 	w.skip(slots)
 	return w.outcome(), nil

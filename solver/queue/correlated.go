@@ -3,7 +3,6 @@ package queue
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 
 	"github.com/qbound/qbound/solver/histogram"
@@ -35,10 +34,16 @@ type CorrelatedPeriod struct {
 	steps       int
 }
 
-// CorrelatedPeriod starts solving a period of so many slots, from samples in
-// their own order. A length of zero makes sixteen runs; no run is longer than
+// CorrelatedPeriod starts solving a period of so many slots, from a load of
+// samples in their own order. A length of zero makes sixteen runs; no run is longer than
 // the samples. Options.Method and Options.Bins have no effect.
-func (q Queue) CorrelatedPeriod(ctx context.Context, samples []float64, slots, length int, o Options) (*CorrelatedPeriod, error) {
+func (q Queue) CorrelatedPeriod(ctx context.Context, l Load, slots, length int, o Options) (*CorrelatedPeriod, error) {
+	if q.RED != nil {
+		return nil, invalid("red", "the correlated model has none; ask for the independent one")
+	}
+	if len(l.Arrivals.Values) == 0 || l.Arrivals.Weights != nil || len(l.Service.Values) > 0 && !l.Paired {
+		return nil, invalid("arrivals", "give samples in order, and any service paired with them")
+	}
 	if err := validateSlots(slots); err != nil {
 		return nil, err
 	}
@@ -46,20 +51,20 @@ func (q Queue) CorrelatedPeriod(ctx context.Context, samples []float64, slots, l
 		return nil, invalid("run_length", "%d slots is out of range; the limit is %d runs in a period of %d slots", length, MaxRuns, slots)
 	}
 	o.Method, o.Bins = Direct, 0
-	problem, err := q.newProblem(ctx, histogram.Histogram{Values: samples}, slots, o)
+	problem, err := q.newProblem(ctx, l, slots, o)
 	if err != nil {
 		return nil, err
 	}
-	n := len(samples)
+	n := len(l.Arrivals.Values)
 	length = min(cmp.Or(length, (slots+defaultRuns-1)/defaultRuns), n, slots)
 	tiles := (n + length - 1) / length
 	starts := min(n, max(defaultRuns*overlap, tiles*min(overlap, max(1, MaxRuns/tiles))))
 
 	p := &CorrelatedPeriod{problem: problem, length: length, steps: slots / length}
 	if slots%length == 0 {
-		p.runs = q.runsOf(samples, starts, length)[0]
+		p.runs = q.runsOf(l, starts, length)[0]
 	} else {
-		runs := q.runsOf(samples, starts, length, slots%length)
+		runs := q.runsOf(l, starts, length, slots%length)
 		p.runs, p.short = runs[0], runs[1]
 	}
 	return p, nil
@@ -115,7 +120,7 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 	}
 	all.add(g, p.runs, join(befores), p.steps)
 	res.End = end.measures(p.problem, previous, res.Next, cmp.Or(p.slots%p.length, p.length), p.queue.anyGrowth())
-	res.Average = all.measures(p.problem, join(befores), join(afters), p.slots, res.End.MeanQueue.minus(join(starts).Mean()))
+	res.Average = all.measures(p.problem, join(befores), join(afters), p.slots, res.End.MeanQueue.Minus(join(starts).Mean()))
 	return res, nil
 }
 
@@ -127,7 +132,7 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
 	n := g.cells[side]
 	round := func(v float64) int {
-		return int(min(max(-outward(side)*math.Floor((g.slack-outward(side)*v)/g.unit), -float64(n)), float64(n)))
+		return int(min(max(g.whole(v, side), -float64(n)), float64(n)))
 	}
 	type shift struct{ lo, hi, by int }
 	var shifts []shift

@@ -12,7 +12,7 @@ import (
 
 func runCorrelated(t *testing.T, c testCase, slots, length int, o Options, start Distribution) *Result {
 	t.Helper()
-	p, err := c.queue().CorrelatedPeriod(t.Context(), c.arrivals().Values, slots, length, o)
+	p, err := c.queue().CorrelatedPeriod(t.Context(), Load{Arrivals: c.arrivals()}, slots, length, o)
 	if err != nil {
 		t.Fatal(err)
 	}

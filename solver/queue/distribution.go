@@ -20,19 +20,27 @@ func (b *Bracket) side(s histogram.Side) *float64 {
 	return &b.Upper
 }
 
-// meet returns what two brackets on one figure say together.
-func (b Bracket) meet(c Bracket) Bracket {
+// Meet returns what two brackets on one figure say together.
+func (b Bracket) Meet(c Bracket) Bracket {
 	return Bracket{min(max(b.Lower, c.Lower), c.Upper), max(min(b.Upper, c.Upper), c.Lower)}
 }
 
-// minus brackets the difference of two figures.
-func (b Bracket) minus(c Bracket) Bracket {
+// Minus brackets the difference of two figures.
+func (b Bracket) Minus(c Bracket) Bracket {
 	return Bracket{b.Lower - c.Upper, b.Upper - c.Lower}.widen(2 * roundoff)
+}
+
+// Plus brackets the sum of two figures.
+func (b Bracket) Plus(c Bracket) Bracket { return b.Minus(Bracket{-c.Upper, -c.Lower}) }
+
+// Times brackets the product of two figures that are not negative.
+func (b Bracket) Times(c Bracket) Bracket {
+	return Bracket{b.Lower * c.Lower, b.Upper * c.Upper}.widen(2 * roundoff)
 }
 
 // widen moves both ends outward by a relative amount.
 func (b Bracket) widen(by float64) Bracket {
-	return Bracket{b.Lower - math.Abs(b.Lower)*by, b.Upper + math.Abs(b.Upper)*by}
+	return Bracket{b.Lower * (1 - math.Copysign(by, b.Lower)), b.Upper * (1 + math.Copysign(by, b.Upper))}
 }
 
 // Over brackets a figure divided by d ≥ 0, as float64 rounds the quotient. Zero
@@ -44,6 +52,15 @@ func (b Bracket) Over(d float64) Bracket {
 		}
 	}
 	return b
+}
+
+// ShareOf brackets a figure that is not negative over a whole, as a ratio of at
+// most one. Nothing is no share of anything.
+func (b Bracket) ShareOf(whole Bracket) Bracket {
+	if b.Upper == 0 || whole.Upper == 0 {
+		return Bracket{}
+	}
+	return Bracket{b.Lower / whole.Upper, b.Upper / whole.Lower}.widen(2 * roundoff).Meet(Bracket{0, 1})
 }
 
 // A Distribution brackets a random amount X in the stochastic order. For v from
@@ -72,8 +89,8 @@ func unknown(limit float64) Distribution {
 	return Distribution{Values: []float64{0, limit}, Lower: []float64{0, 0}, Upper: []float64{1, 0}}
 }
 
-// distributionOf returns the distribution of a valid histogram.
-func distributionOf(h histogram.Histogram) Distribution {
+// DistributionOf returns the distribution of a valid histogram.
+func DistributionOf(h histogram.Histogram) Distribution {
 	inexact := weightError(h)
 	h = h.Sorted()
 	if h.Values[0] > 0 {
@@ -102,9 +119,13 @@ func (d Distribution) side(s histogram.Side) []float64 {
 func (d Distribution) Mean() Bracket {
 	var mean Bracket
 	for i := range len(d.Values) - 1 {
-		width := d.Values[i+1] - d.Values[i]
-		mean.Lower += d.Lower[i] * width
-		mean.Upper += d.Upper[i] * width
+		width := d.Values[i+1] - d.Values[i] // the last may be infinite
+		if d.Lower[i] > 0 {
+			mean.Lower += d.Lower[i] * width
+		}
+		if d.Upper[i] > 0 {
+			mean.Upper += d.Upper[i] * width
+		}
 	}
 	return mean.widen(float64(len(d.Values)+4) * roundoff)
 }

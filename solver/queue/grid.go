@@ -30,8 +30,7 @@ type grid struct {
 
 func newGrid(q Queue, unit float64) *grid {
 	g := &grid{Queue: q, unit: unit, slack: min(precision*(2*q.Service+2*q.Buffer), unit*0x1p-20)}
-	n := math.Round(q.Buffer / unit)
-	if math.Abs(math.FMA(-n, unit, q.Buffer)) <= precision*q.Buffer {
+	if n := math.Round(q.Buffer / unit); divides(unit, q.Buffer) {
 		g.cells = [2]int{int(n), int(n)}
 	} else {
 		g.cells = [2]int{int(q.Buffer / unit), int(q.Buffer/unit) + 1}
@@ -42,6 +41,15 @@ func newGrid(q Queue, unit float64) *grid {
 	}
 	g.levels[g.cells[upper]] = q.Buffer
 	return g
+}
+
+func divides(unit, v float64) bool {
+	return math.Abs(math.FMA(-math.Round(v/unit), unit, v)) <= precision*v
+}
+
+// whole returns v in cells, rounded outward.
+func (g *grid) whole(v float64, side histogram.Side) float64 {
+	return -outward(side) * math.Floor((g.slack-outward(side)*v)/g.unit)
 }
 
 func (g *grid) describe() Grid { return Grid{Unit: g.unit, Cells: g.cells[upper]} }

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"context"
+	"math"
 
 	"github.com/qbound/qbound/solver/histogram"
 )
@@ -34,7 +35,7 @@ func (q Queue) Unknown() *Result {
 	d := unknown(q.Buffer)
 	m := Measures{
 		Before: d, After: d, Full: Bracket{0, 1}, MeanQueue: Bracket{0, q.Buffer},
-		Throughput: Bracket{0, q.Service}, LossRatio: Bracket{0, 1},
+		Throughput: Bracket{0, q.Service}, Loss: Bracket{0, math.Inf(1)}, LossRatio: Bracket{0, 1},
 	}
 	return &Result{End: m, Average: m, Min: d, Max: d, Next: d}
 }
@@ -50,13 +51,12 @@ type Period struct {
 	layout  *layout
 }
 
-// Period starts solving a period of so many slots. It keeps arrivals, which the
-// caller must not change.
-func (q Queue) Period(ctx context.Context, arrivals histogram.Histogram, slots int, o Options) (*Period, error) {
+// Period starts solving a period of so many slots.
+func (q Queue) Period(ctx context.Context, l Load, slots int, o Options) (*Period, error) {
 	if err := validateSlots(slots); err != nil {
 		return nil, err
 	}
-	problem, err := q.newProblem(ctx, arrivals, slots, o)
+	problem, err := q.newProblem(ctx, l, slots, o)
 	if err != nil {
 		return nil, err
 	}
@@ -138,7 +138,7 @@ func (p *Period) run(ctx context.Context, l *layout, start Distribution) (*Resul
 	}
 	res, lo, up := g.newResult(out), out[lower], out[upper]
 	res.End = l.measure(g.distribution(lo.previous, up.previous), res.Next, g.anyGrowth())
-	growth := res.End.MeanQueue.minus(g.distribution(starts[lower], starts[upper]).Mean())
+	growth := res.End.MeanQueue.Minus(g.distribution(starts[lower], starts[upper]).Mean())
 	growth = growth.Over(slots).widen(2 * roundoff)
 	res.Average = l.measure(g.distribution(lo.mean, up.mean), g.distribution(afters[lower], afters[upper]), growth)
 	return res, nil

@@ -15,7 +15,7 @@ import (
 
 func runPeriod(t *testing.T, q Queue, h histogram.Histogram, slots int, o Options, start Distribution) *Result {
 	t.Helper()
-	p, err := q.Period(t.Context(), h, slots, o)
+	p, err := q.Period(t.Context(), Load{Arrivals: h}, slots, o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -104,11 +104,11 @@ func TestEarliestJumpHolds(t *testing.T) {
 	eachCase(t, 40, func(t *testing.T, rng *rand.Rand, c testCase) {
 		const longest = 500
 		slots := 1 + sort.Search(longest, func(i int) bool {
-			p, err := c.queue().Period(t.Context(), c.arrivals(), 1+i, Options{Unit: 1})
+			p, err := c.queue().Period(t.Context(), Load{Arrivals: c.arrivals()}, 1+i, Options{Unit: 1})
 			return err == nil && p.layout.chains[upper].steady != nil
 		})
 		level := c.buffer * rng.IntN(2)
-		r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Unit: 1}, distributionOf(onValues(level, 1)))
+		r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Unit: 1}, DistributionOf(onValues(level, 1)))
 		end, average := c.dense().Run(c.dense().At(level), slots)
 		holdsMeasures(t, "end", r.End, end, true)
 		holdsMeasures(t, "average", r.Average, average, true)
@@ -123,7 +123,7 @@ func TestLeapHoldsTheExactValues(t *testing.T) {
 			c.samples = append(c.samples, int(math.Round(mean+3*rng.NormFloat64())))
 		}
 		const slots, level = 2100, 100
-		r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Unit: 1}, distributionOf(onValues(level, 1)))
+		r := runPeriod(t, c.queue(), c.arrivals(), slots, Options{Unit: 1}, DistributionOf(onValues(level, 1)))
 		chain := c.dense()
 		end, average := chain.Run(chain.At(level), slots)
 		gmax, _ := chain.Run(chain.At(c.buffer), slots)
@@ -193,7 +193,7 @@ func TestAutomaticGrid(t *testing.T) {
 func TestMethodsAgreeOnALargeGrid(t *testing.T) {
 	q := Queue{Service: 1000, Buffer: 8000}
 	for _, load := range []float64{0.7, 1, 1.2} {
-		h, full := smooth(3000, load), distributionOf(histogram.Histogram{Values: []float64{q.Buffer}})
+		h, full := smooth(3000, load), DistributionOf(histogram.Histogram{Values: []float64{q.Buffer}})
 		direct := runPeriod(t, q, h, 3000, Options{Unit: 4}, full)
 		stepped := runPeriod(t, q, h, 3000, Options{Unit: 4, Method: Coupling}, full)
 		if direct.CouplingSlot != 0 || !direct.Coupled {
@@ -216,7 +216,7 @@ func TestCancelStopsStepping(t *testing.T) {
 			cancel()
 		}
 	}}
-	p, err := Queue{Service: 1000, Buffer: 1e7}.Period(ctx, smooth(1000, 1), MaxSlots, o)
+	p, err := Queue{Service: 1000, Buffer: 1e7}.Period(ctx, Load{Arrivals: smooth(1000, 1)}, MaxSlots, o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -228,7 +228,7 @@ func TestCancelStopsStepping(t *testing.T) {
 func TestSteppingDoesNotAllocate(t *testing.T) {
 	for _, samples := range []int{3, 1000} {
 		q := Queue{Service: 1000, Buffer: 8000}
-		p, err := q.Period(t.Context(), smooth(samples, 1), 10, Options{Unit: 8, Method: Coupling})
+		p, err := q.Period(t.Context(), Load{Arrivals: smooth(samples, 1)}, 10, Options{Unit: 8, Method: Coupling})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -248,19 +248,19 @@ func TestBadInputNamesItsField(t *testing.T) {
 		slots    int
 		o        Options
 	}{
-		{"service", Queue{math.NaN(), 1}, good, 1, Options{}},
-		{"buffer", Queue{1, -1}, good, 1, Options{}},
-		{"buffer", Queue{1, math.Inf(1)}, good, 1, Options{}},
-		{"unit", Queue{1, 1e7}, good, 1, Options{Unit: 1}},
-		{"unit", Queue{1, 1}, good, 1, Options{Unit: -1}},
-		{"method", Queue{1, 1}, good, 1, Options{Method: 7}},
-		{"max_cells", Queue{1, 1}, good, 1, Options{MaxCells: MaxCells + 1}},
-		{"bins", Queue{1, 1}, good, 1, Options{Bins: -1}},
-		{"slots", Queue{1, 1}, good, 0, Options{}},
-		{"arrivals", Queue{1, 1}, histogram.Histogram{}, 1, Options{}},
-		{"arrivals", Queue{1, 1}, histogram.Histogram{Values: []float64{1e300}}, 1, Options{}},
+		{"service", Queue{Service: math.NaN(), Buffer: 1}, good, 1, Options{}},
+		{"buffer", Queue{Service: 1, Buffer: -1}, good, 1, Options{}},
+		{"buffer", Queue{Service: 1, Buffer: math.Inf(1)}, good, 1, Options{}},
+		{"unit", Queue{Service: 1, Buffer: 1e7}, good, 1, Options{Unit: 1}},
+		{"unit", Queue{Service: 1, Buffer: 1}, good, 1, Options{Unit: -1}},
+		{"method", Queue{Service: 1, Buffer: 1}, good, 1, Options{Method: 7}},
+		{"max_cells", Queue{Service: 1, Buffer: 1}, good, 1, Options{MaxCells: MaxCells + 1}},
+		{"bins", Queue{Service: 1, Buffer: 1}, good, 1, Options{Bins: -1}},
+		{"slots", Queue{Service: 1, Buffer: 1}, good, 0, Options{}},
+		{"arrivals", Queue{Service: 1, Buffer: 1}, histogram.Histogram{}, 1, Options{}},
+		{"arrivals", Queue{Service: 1, Buffer: 1}, histogram.Histogram{Values: []float64{1e300}}, 1, Options{}},
 	} {
-		_, err := c.q.Period(t.Context(), c.arrivals, c.slots, c.o)
+		_, err := c.q.Period(t.Context(), Load{Arrivals: c.arrivals}, c.slots, c.o)
 		if bad, ok := errors.AsType[*InputError](err); !ok || bad.Field != c.field {
 			t.Errorf("%+v: got %v, want an error in %s", c, err, c.field)
 		}
@@ -272,7 +272,7 @@ func TestExtremeScales(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
 	amount := func() float64 { return []float64{0, 1e-30, 1e-9, 0.1, 1, 3, 1e9, 1e17, 1e30}[rng.IntN(9)] }
 	for range 400 {
-		q := Queue{amount(), amount()}
+		q := Queue{Service: amount(), Buffer: amount()}
 		h := histogram.Histogram{Values: []float64{amount(), amount(), amount()}, Weights: []float64{1, amount() * 1e-30, amount() * 1e-290}}
 		r := runPeriod(t, q, h, 1+rng.IntN(200), Options{MaxCells: 64, Method: Method(rng.IntN(2))}, Empty())
 		for _, m := range []Measures{r.End, r.Average} {

@@ -10,32 +10,30 @@ import (
 
 // A problem is a queue fed by independent slots.
 type problem struct {
-	queue    Queue
-	options  Options
-	slots    int
-	arrivals *arrivals
-	reduced  [2]*arrivals // by side; nil without Options.Bins
+	*intake
+	options Options
+	slots   int
+	reduced [2]*arrivals // by side; nil without Options.Bins
 }
 
-func (q Queue) newProblem(ctx context.Context, h histogram.Histogram, slots int, o Options) (*problem, error) {
+func (q Queue) newProblem(ctx context.Context, l Load, slots int, o Options) (*problem, error) {
 	if err := q.Validate(o); err != nil {
 		return nil, err
 	}
-	a, err := q.summarize(h)
+	in, err := q.admit(l)
 	if err != nil {
 		return nil, err
 	}
-	p := &problem{queue: q, options: o, slots: slots, arrivals: a}
+	p := &problem{intake: in, options: o, slots: slots}
 	if o.Bins > 0 {
-		sorted := h.Sorted()
 		p.reduced, err = both(func(side histogram.Side) (*arrivals, error) {
-			reduced, err := sorted.Reduce(ctx, o.Bins, side)
+			reduced, err := p.arrivals[side].Reduce(ctx, o.Bins, side)
 			if err != nil {
 				return nil, cmp.Or(ctx.Err(), invalid("bins", "%v", err))
 			}
-			r, err := q.summarize(reduced)
+			r, err := p.queue.summarize("arrivals", reduced)
 			if err == nil {
-				r.inexact += a.inexact
+				r.inexact += p.arrivals[side].inexact
 			}
 			return r, err
 		})
@@ -53,17 +51,29 @@ func both[T any](f func(histogram.Side) (T, error)) ([2]T, error) {
 
 // A layout is a problem on one grid.
 type layout struct {
-	*gauge
+	grid   *grid
 	chains [2]*chain
+	// measure returns the figures of a slot, or of the mean of many. growth
+	// brackets the mean of what such a slot adds to the queue.
+	measure func(before, after Distribution, growth Bracket) Measures
 }
 
 // lay puts the problem on a grid, and with the direct method tries the jump.
 func (p *problem) lay(ctx context.Context, unit float64) (*layout, error) {
 	g := newGrid(p.queue, unit)
-	l := &layout{gauge: g.newGauge(p.arrivals)}
-	var err error
-	l.chains, err = both(func(side histogram.Side) (*chain, error) {
-		m := l.floor
+	if p.queue.RED != nil {
+		return p.layRED(g), nil
+	}
+	var gauges [2]*gauge
+	if p.arrivals[lower] == p.arrivals[upper] {
+		shared := g.newGauge(p.arrivals[upper])
+		gauges = [2]*gauge{shared, shared}
+	}
+	chains, err := both(func(side histogram.Side) (*chain, error) {
+		if gauges[side] == nil {
+			gauges[side] = g.newGauge(p.arrivals[side])
+		}
+		m := gauges[side].floor
 		if reduced := p.reduced[side]; reduced != nil {
 			m = g.bin(reduced, g.Service)
 		}
@@ -73,7 +83,29 @@ func (p *problem) lay(ctx context.Context, unit float64) (*layout, error) {
 		}
 		return c, c.jump(ctx, p.slots)
 	})
-	return l, err
+	return &layout{g, chains, func(before, after Distribution, growth Bracket) Measures {
+		ms := Measures{Before: before, After: after}
+		for _, side := range sides {
+			gauges[side].read(&ms, side)
+		}
+		ms.MeanQueue, ms.Throughput = ms.MeanQueue.Meet(after.Mean()), ms.Throughput.Minus(p.padding)
+		ms.conserve(p.queue, p.offered, growth)
+		return ms
+	}}, err
+}
+
+func (p *problem) layRED(g *grid) *layout {
+	l := &layout{grid: g}
+	_, admit := p.queue.Admissions(p.options)
+	var slots [2]*redSlot
+	for _, side := range sides {
+		slots[side] = g.newREDSlot(cmp.Or(p.reduced[side], p.arrivals[side]), admit, side)
+		l.chains[side] = &chain{grid: g, side: side, red: slots[side]}
+	}
+	l.measure = func(before, after Distribution, growth Bracket) Measures {
+		return p.measureRED(slots, before, after, growth)
+	}
+	return l
 }
 
 // steady returns the state that both chains have jumped to, if they have.

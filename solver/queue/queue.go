@@ -81,8 +81,11 @@ func invalid(field, format string, args ...any) error {
 type Queue struct {
 	// Service is the most that leaves in a slot.
 	Service float64
-	// Buffer is the most that can wait at the end of a slot.
+	// Buffer is the most that can wait at the end of a slot. For Steady it may be
+	// infinite.
 	Buffer float64
+	// RED, unless nil, refuses some arrivals before the buffer is full.
+	RED *RED
 }
 
 // A Method is a way to reach the end of a period.
@@ -107,6 +110,9 @@ type Options struct {
 	// Bins, unless zero, replaces the arrivals by the best lower and upper
 	// histograms on that many values.
 	Bins int
+	// Reach, for an infinite buffer, is the highest level whose probability of
+	// overflow is wanted.
+	Reach float64
 	// Objective has refining go on while the verdict on it is Undecided.
 	Objective Objective
 	// VerdictOnly saves the work that the verdict does not need: refining stops
@@ -127,7 +133,7 @@ func (q Queue) Validate(o Options) error {
 	for _, a := range []struct {
 		field        string
 		value, least float64
-	}{{"service", q.Service, 0}, {"buffer", q.Buffer, minAmount}, {"unit", o.Unit, minAmount}} {
+	}{{"service", q.Service, 0}, {"buffer", q.Buffer, minAmount}, {"unit", o.Unit, minAmount}, {"reach", o.Reach, 0}} {
 		if a.value != 0 && !(a.value >= a.least && a.value <= MaxAmount) {
 			return invalid(a.field, "%v is out of range; give zero, or an amount from %v to %v", a.value, a.least, MaxAmount)
 		}
@@ -142,6 +148,8 @@ func (q Queue) Validate(o Options) error {
 		return invalid("max_cells", "%d is out of range; the limit is %d", o.MaxCells, MaxCells)
 	case o.Bins < 0:
 		return invalid("bins", "%d is negative", o.Bins)
+	case q.RED != nil:
+		return q.validateRED(o)
 	}
 	return nil
 }

@@ -28,7 +28,7 @@ type refiner struct {
 // diffusion approximation. That is only a guess at cost: any grid gives true
 // brackets.
 func (p *problem) newRefiner(start Distribution) *refiner {
-	q, a := p.queue, p.arrivals
+	q, a := p.queue, p.arrivals[upper]
 	// Rounding shifts the drift by half a unit. That must be small beside the
 	// drift itself, or else beside the spread over one buffer.
 	drift := math.Abs(a.mean - q.Service)
@@ -43,8 +43,11 @@ func (p *problem) newRefiner(start Distribution) *refiner {
 
 // refinerFrom starts from about so many cells, for a solve of about so many steps.
 func (p *problem) refinerFrom(cells, steps float64, start Distribution) *refiner {
-	q, a, o := p.queue, p.arrivals, p.options
+	q, a, o := p.queue, p.arrivals[upper], p.options
 	r := &refiner{unit: o.Unit, final: true, excess: math.Inf(1)}
+	if q.RED != nil {
+		r.unit, _ = q.Admissions(o)
+	}
 	if r.unit > 0 {
 		return r
 	}
@@ -62,7 +65,11 @@ func (p *problem) refinerFrom(cells, steps float64, start Distribution) *refiner
 	if p.slots == forever {
 		exact = max(exact, r.maxCells)
 	}
-	if r.unit = divisor(q.Buffer, q.Buffer, q.Service, a.Values, exact); r.unit > 0 {
+	r.unit = divisor(q.Buffer, q.Buffer, q.Service, a.Values, exact)
+	if other := p.arrivals[lower]; r.unit > 0 && other != a {
+		r.unit = divisor(q.Buffer, r.unit, q.Service, other.Values, exact)
+	}
+	if r.unit > 0 {
 		r.unit = divisor(q.Buffer, r.unit, 0, start.Values, exact)
 	}
 	if r.unit == 0 {
@@ -119,7 +126,7 @@ func (p *problem) refine(r *refiner, all ...Measures) bool {
 
 // excess returns how many times wider than the goal the brackets are.
 func (p *problem) excess(all []Measures) float64 {
-	negligibleQueue := 1e-4 * min(p.queue.Buffer, max(p.queue.Service, p.arrivals.mean))
+	negligibleQueue := 1e-4 * min(p.queue.Buffer, max(p.queue.Service, p.offered.Upper))
 	negligibleLoss := 1e-12
 	if p.options.Method == Coupling {
 		negligibleLoss = 10 * couplingGap

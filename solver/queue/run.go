@@ -22,10 +22,14 @@ type run struct {
 // noSlots returns the run that changes nothing.
 func (q Queue) noSlots() run { return run{hi: q.Buffer} }
 
-// runOf returns the run of these samples, by following an empty and a full queue.
-func (q Queue) runOf(samples []float64) run {
+// runOf returns the run of some of l's samples, by following an empty and a full
+// queue.
+func (q Queue) runOf(l Load, from, to int) run {
 	r := q.noSlots()
-	for _, a := range samples {
+	for i, a := range l.Arrivals.Values[from:to] {
+		if len(l.Service.Values) > 0 {
+			q.Service = l.Service.Values[from+i]
+		}
 		u := a - q.Service
 		r.arrived += a
 		lo, hi := r.lo+u, r.hi+u
@@ -65,10 +69,10 @@ func (r run) then(next run) run {
 }
 
 // runsOf returns, for each length, the runs of so many samples from count evenly
-// spaced starts. They wrap round, and none is longer than samples. The cost is
+// spaced starts. They wrap round, and none is longer than the load. The cost is
 // one pass, because runs are put together from the pieces between their ends.
-func (q Queue) runsOf(samples []float64, count int, lengths ...int) [][]run {
-	n := len(samples)
+func (q Queue) runsOf(l Load, count int, lengths ...int) [][]run {
+	n := len(l.Arrivals.Values)
 	start := func(i int) int { return int(int64(i) * int64(n) / int64(count)) }
 	cuts := []int{n}
 	for i := range count {
@@ -81,7 +85,7 @@ func (q Queue) runsOf(samples []float64, count int, lengths ...int) [][]run {
 	cuts = slices.Compact(cuts)
 	pieces := make([]run, len(cuts)-1)
 	for p := range pieces {
-		pieces[p] = q.runOf(samples[cuts[p]:cuts[p+1]])
+		pieces[p] = q.runOf(l, cuts[p], cuts[p+1])
 	}
 
 	all := make([][]run, len(lengths))

@@ -55,12 +55,12 @@ func (t *runTotals) add(g *grid, runs []run, before Distribution, times int) {
 // measures returns the figures of runs that last so many slots in all, and add
 // growth to the queue.
 func (t *runTotals) measures(p *problem, before, after Distribution, slots int, growth Bracket) Measures {
-	inexact := float64(4*len(p.arrivals.Values)+64) * roundoff
+	inexact := float64(4*len(p.arrivals[upper].Values)+64) * roundoff
 	per := func(b Bracket, n int) Bracket { return b.Over(float64(n)).widen(inexact) }
 	ms := Measures{
 		Before: before, After: after, Full: per(t.full, t.runs),
-		MeanQueue: per(t.queue, t.runs).meet(after.Mean()), Throughput: per(t.sent, slots),
+		MeanQueue: per(t.queue, t.runs).Meet(after.Mean()), Throughput: per(t.sent, slots), Loss: per(t.lost, slots),
 	}
-	ms.conserve(p.queue, per(Bracket{t.arrived, t.arrived}, slots), per(t.lost, slots), per(growth, slots))
+	ms.conserve(p.queue, per(Bracket{t.arrived, t.arrived}, slots), per(growth, slots))
 	return ms
 }

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"context"
+	"math"
 
 	"github.com/qbound/qbound/solver/histogram"
 )
@@ -15,11 +16,17 @@ type SteadyState struct {
 	// CouplingSlot is as in Result.
 	CouplingSlot int
 	Grid         Grid
+	// Unstable is true if the buffer is infinite, and the mean arrivals are not
+	// below the mean service. There is then no steady state.
+	Unstable bool
 }
 
-// Steady bounds the steady state of q when each slot draws afresh from arrivals.
-func (q Queue) Steady(ctx context.Context, arrivals histogram.Histogram, o Options) (*SteadyState, error) {
-	p, err := q.newProblem(ctx, arrivals, forever, o)
+// Steady bounds the steady state of q when each slot draws afresh from load.
+func (q Queue) Steady(ctx context.Context, load Load, o Options) (*SteadyState, error) {
+	if math.IsInf(q.Buffer, 1) {
+		return q.unlimited(ctx, load, o)
+	}
+	p, err := q.newProblem(ctx, load, forever, o)
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 
 func steady(t *testing.T, q Queue, h histogram.Histogram, o Options) *SteadyState {
 	t.Helper()
-	s, err := q.Steady(t.Context(), h, o)
+	s, err := q.Steady(t.Context(), Load{Arrivals: h}, o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,7 +49,7 @@ func TestSteadyHoldsTheExactValues(t *testing.T) {
 				}
 			}
 			points := []int{2, 7, 4096}[rng.IntN(3)]
-			departures, losses, err := c.queue().Flows(t.Context(), c.arrivals(), s.Before, points)
+			departures, losses, err := c.queue().Flows(t.Context(), Load{Arrivals: c.arrivals()}, s.Before, points)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -94,12 +94,12 @@ func TestKnownSteadyStates(t *testing.T) {
 		full, mean, loss float64 // zero if not known
 		digits           int
 	}{
-		{hbsp, Queue{3, 5}, 0.1033871238, 1.8375168739, 0.0219955709, 9},
-		{hbsp, Queue{4, 100}, 2.47438835e-73, 0, 1.30230966e-74, 9},
-		{onValues(0, 0, .3, .1, .3, .1, .1, .05, .05), Queue{4, 6}, 0, 0, 0.0027282658, 8},
-		{onValues(0, slices.Repeat([]float64{1}, 201)...), Queue{105, 1000}, 0.005846605318, 260.37184777, 0.002221820388, 9},
-		{poisson(0.8), Queue{1, 27}, 0, 0, 1.24884894e-6, 9},
-		{poisson(0.8), Queue{1, 28}, 0, 0, 8.1170226e-7, 8},
+		{hbsp, Queue{Service: 3, Buffer: 5}, 0.1033871238, 1.8375168739, 0.0219955709, 9},
+		{hbsp, Queue{Service: 4, Buffer: 100}, 2.47438835e-73, 0, 1.30230966e-74, 9},
+		{onValues(0, 0, .3, .1, .3, .1, .1, .05, .05), Queue{Service: 4, Buffer: 6}, 0, 0, 0.0027282658, 8},
+		{onValues(0, slices.Repeat([]float64{1}, 201)...), Queue{Service: 105, Buffer: 1000}, 0.005846605318, 260.37184777, 0.002221820388, 9},
+		{poisson(0.8), Queue{Service: 1, Buffer: 27}, 0, 0, 1.24884894e-6, 9},
+		{poisson(0.8), Queue{Service: 1, Buffer: 28}, 0, 0, 8.1170226e-7, 8},
 	} {
 		s := steady(t, c.queue, c.arrivals, Options{})
 		for want, got := range map[float64]Bracket{c.full: s.Full, c.mean: s.MeanQueue, c.loss: s.LossRatio} {
@@ -108,7 +108,7 @@ func TestKnownSteadyStates(t *testing.T) {
 			}
 		}
 	}
-	d, tail := steady(t, Queue{3, 5}, hbsp, Options{}).After, 1.0
+	d, tail := steady(t, Queue{Service: 3, Buffer: 5}, hbsp, Options{}).After, 1.0
 	for x, p := range []float64{0.3274013817, 0.1624654803, 0.1698767436, 0.1291147952, 0.1077544754} {
 		tail -= p
 		agrees(t, fmt.Sprint("P(Q > ", x, ")"), Bracket{d.Lower[x], d.Upper[x]}, tail, 9)
@@ -118,13 +118,13 @@ func TestKnownSteadyStates(t *testing.T) {
 func TestDecimalsFindAnExactGrid(t *testing.T) {
 	h := histogram.Histogram{Values: []float64{0.1, 0.2, 0.3, 0.4, 0.5}, Weights: hbsp.Weights}
 	for _, o := range []Options{{}, {Unit: 0.1}} {
-		agrees(t, "P(full)", steady(t, Queue{0.3, 0.5}, h, o).Full, 0.1033871238, 9)
+		agrees(t, "P(full)", steady(t, Queue{Service: 0.3, Buffer: 0.5}, h, o).Full, 0.1033871238, 9)
 	}
 }
 
 func TestKnownTransient(t *testing.T) {
 	want := map[int]float64{1: 0.45, 2: 0.735, 3: 0.9491, 4: 1.1187, 30: 1.8342}
-	for s, err := range (Queue{3, 5}).Transient(t.Context(), hbsp, histogram.Histogram{}, 30, 1, Options{}) {
+	for s, err := range (Queue{Service: 3, Buffer: 5}).Transient(t.Context(), Load{Arrivals: hbsp}, histogram.Histogram{}, 30, 1, Options{}) {
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -145,7 +145,7 @@ func TestTransientHoldsTheExactValues(t *testing.T) {
 		o, tight := randomOptions(rng)
 		slots, every, level := 1+rng.IntN(25), 1+rng.IntN(8), rng.IntN(c.buffer+1)
 		chain, slot := c.dense(), 0
-		for s, err := range c.queue().Transient(t.Context(), c.arrivals(), onValues(level, 1), slots, every, o) {
+		for s, err := range c.queue().Transient(t.Context(), Load{Arrivals: c.arrivals()}, onValues(level, 1), slots, every, o) {
 			if err != nil {
 				t.Fatal(err)
 			}

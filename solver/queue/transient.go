@@ -23,18 +23,18 @@ type Snapshot struct {
 	Grid    Grid
 }
 
-// Transient follows q for so many slots that each draw afresh from arrivals,
+// Transient follows q for so many slots that each draw afresh from load,
 // and yields every few slots and the last. A start with no values is an empty
 // queue. The sequence ends with its first error.
-func (q Queue) Transient(ctx context.Context, arrivals, start histogram.Histogram, slots, every int, o Options) iter.Seq2[*Snapshot, error] {
+func (q Queue) Transient(ctx context.Context, load Load, start histogram.Histogram, slots, every int, o Options) iter.Seq2[*Snapshot, error] {
 	return func(yield func(*Snapshot, error) bool) {
-		if err := q.transient(ctx, arrivals, start, slots, max(every, 1), o, yield); err != nil {
+		if err := q.transient(ctx, load, start, slots, max(every, 1), o, yield); err != nil {
 			yield(nil, err)
 		}
 	}
 }
 
-func (q Queue) transient(ctx context.Context, arrivals, start histogram.Histogram, slots, every int, o Options, yield func(*Snapshot, error) bool) error {
+func (q Queue) transient(ctx context.Context, load Load, start histogram.Histogram, slots, every int, o Options, yield func(*Snapshot, error) bool) error {
 	first := Empty()
 	if len(start.Values)+len(start.Weights) > 0 {
 		if err := start.Validate(); err != nil {
@@ -43,13 +43,13 @@ func (q Queue) transient(ctx context.Context, arrivals, start histogram.Histogra
 		if most := slices.Max(start.Values); most > q.Buffer {
 			return invalid("start", "%v does not fit the buffer of %v", most, q.Buffer)
 		}
-		first = distributionOf(start)
+		first = DistributionOf(start)
 	}
 	if err := validateSlots(slots); err != nil {
 		return err
 	}
 	o.Method = Coupling
-	p, err := q.newProblem(ctx, arrivals, slots, o)
+	p, err := q.newProblem(ctx, load, slots, o)
 	if err != nil {
 		return err
 	}

@@ -32,7 +32,7 @@ func NewAnalyzer(s Settings, emit func(*Report) error) (*Analyzer, error) {
 		return nil, err
 	}
 	return &Analyzer{
-		cutter: cutter{slots: int(s.Period / s.Slot)}, pipeline: newPipeline(s, State{}), emit: emit,
+		cutter: newCutter(s), pipeline: newPipeline(s, State{}), emit: emit,
 		gate: func(context.Context) (func(), error) { return func() {}, nil },
 	}, nil
 }
@@ -48,11 +48,10 @@ func (a *Analyzer) OnProgress(f func(period int, p queue.Progress)) { a.pipeline
 // NextSlot returns the index of the slot after the last one added.
 func (a *Analyzer) NextSlot() uint64 { return a.cutter.next() }
 
-// Add takes the samples of consecutive slots, from the slot first. Slots that it
-// skips are unknown. It starts solving the periods that they close, under ctx,
-// and waits only while too many are under way. A refused batch changes nothing.
-func (a *Analyzer) Add(ctx context.Context, first uint64, bits []float64) error {
-	return a.cutter.add(first, bits, func(p Period) error { return a.start(ctx, p) })
+// Add takes a batch, and starts solving the periods that it closes, under ctx. It
+// waits only while too many are under way. A refused batch changes nothing.
+func (a *Analyzer) Add(ctx context.Context, b Batch) error {
+	return a.cutter.add(b, func(p Period) error { return a.start(ctx, p) })
 }
 
 // Finish reports the open period, if it has any slot, and then waits.

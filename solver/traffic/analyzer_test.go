@@ -38,7 +38,7 @@ func analyze(t testing.TB, s Settings, bits []float64, batch int) []*Report {
 		for to < min(from+batch, len(bits)) && !math.IsNaN(bits[to]) {
 			to++
 		}
-		err = a.Add(t.Context(), uint64(from), bits[from:to])
+		err = a.Add(t.Context(), Batch{FirstSlot: uint64(from), Bits: bits[from:to]})
 		from = to
 	}
 	if err == nil {
@@ -145,6 +145,51 @@ func TestMissingSlotsAreUnknown(t *testing.T) {
 	}
 }
 
+func TestServiceForEachSlot(t *testing.T) {
+	s, nan := link(0, 6, 0), math.NaN()
+	s.VariableService = true
+	var r *Report
+	a, err := NewAnalyzer(s, func(report *Report) error {
+		r = report
+		return nil
+	})
+	if err == nil {
+		err = errors.Join(
+			a.Add(t.Context(), Batch{Bits: []float64{9, 4}, Service: []float64{1, 5}}),
+			a.Add(t.Context(), Batch{FirstSlot: 3, Bits: []float64{0}, Service: []float64{7}}),
+			a.Finish(t.Context()))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	if o := r.Observed; o.Lost != 2 || o.Departed != 11 || o.Service != 13 || o.EndQueue != 0 {
+		t.Errorf("got %+v", o)
+	}
+	chain := dense.New(6)
+	for _, pair := range [][2]int{{9, 1}, {4, 5}, {0, 7}} {
+		chain.Add(1.0/3, pair[1], pair[0])
+	}
+	_, average := chain.Run(chain.At(0), 4)
+	near(t, "loss ratio", r.Models[Independent].Average.LossRatio, average.LossRatio())
+	for _, service := range [][]float64{nil, {nan}} {
+		if a.Add(t.Context(), Batch{FirstSlot: 4, Bits: []float64{1}, Service: service}) == nil {
+			t.Errorf("a service of %v was taken", service)
+		}
+	}
+}
+
+func TestREDReplayFollowsTheModel(t *testing.T) {
+	s := link(100, 300, 0)
+	s.RED = &queue.RED{}
+	bits := draw(rand.New(rand.NewPCG(2, 2)), "uniform", 4000, 100)
+	r := analyze(t, s, bits, len(bits))[0]
+	model, o := r.Models[Independent].Average, r.Observed
+	if o.FullSlots > 0 || math.Abs(o.Arrived-o.Departed-o.Lost-o.EndQueue) > 1e-6 ||
+		o.LossRatio() < 0.8*model.LossRatio.Lower || o.LossRatio() > 1.2*model.LossRatio.Upper || r.Models[Correlated] != nil {
+		t.Errorf("the replay has %+v, and the model loses %v", o, model.LossRatio)
+	}
+}
+
 func TestServiceIsExact(t *testing.T) {
 	s := Settings{Slot: 70 * time.Millisecond, Capacity: 100e6}
 	if got := s.Queue().Service; got != 7e6 {
@@ -157,7 +202,7 @@ func TestRefusedBatchChangesNothing(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := a.Add(t.Context(), 0, []float64{1, 2}); err != nil {
+	if err := a.Add(t.Context(), Batch{Bits: []float64{1, 2}}); err != nil {
 		t.Fatal(err)
 	}
 	for _, c := range []struct {
@@ -168,7 +213,7 @@ func TestRefusedBatchChangesNothing(t *testing.T) {
 		{"bits", 2, math.NaN()}, {"bits", 2, -1}, {"bits", 2, math.Inf(1)},
 		{"first_slot", 1, 0}, {"first_slot", math.MaxUint64, 0}, {"period", queue.MaxSlots, 0},
 	} {
-		err := a.Add(t.Context(), c.first, []float64{5, c.last})
+		err := a.Add(t.Context(), Batch{FirstSlot: c.first, Bits: []float64{5, c.last}})
 		if bad, ok := errors.AsType[*queue.InputError](err); !ok || bad.Field != c.field || a.NextSlot() != 2 {
 			t.Errorf("%+v: got %v, and the next slot is %d", c, err, a.NextSlot())
 		}
@@ -184,7 +229,7 @@ func TestErrorFromEmitEndsTheAnalysis(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if err := a.Add(t.Context(), 0, swinging(1000)); !errors.Is(err, stop) || !errors.Is(a.Wait(), stop) || emitted != 1 {
+	if err := a.Add(t.Context(), Batch{Bits: swinging(1000)}); !errors.Is(err, stop) || !errors.Is(a.Wait(), stop) || emitted != 1 {
 		t.Errorf("got %v after %d reports", err, emitted)
 	}
 }
@@ -200,7 +245,7 @@ func BenchmarkHeapGrowth(b *testing.B) {
 		}
 		heapAfter := func(periods int) float64 {
 			for range periods {
-				if err := errors.Join(a.Add(b.Context(), a.NextSlot(), bits), a.Wait()); err != nil {
+				if err := errors.Join(a.Add(b.Context(), Batch{FirstSlot: a.NextSlot(), Bits: bits}), a.Wait()); err != nil {
 					b.Fatal(err)
 				}
 			}

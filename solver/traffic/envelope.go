@@ -31,7 +31,7 @@ type step struct{ value, p float64 }
 
 // Add makes e cover one more period.
 func (e *Envelope) Add(p *Report) {
-	h := histogram.Histogram{Values: p.Known()}
+	h := p.Load().Arrivals
 	if len(h.Values) == 0 {
 		e.UnknownPeriods++
 		return
@@ -93,16 +93,19 @@ func (e *Envelope) Histogram() histogram.Histogram {
 // upper bounds carry over, so every lower one is zero. The loss ratio is over all
 // of the periods' traffic.
 func (e *Envelope) Bound(ctx context.Context, s Settings) (*queue.SteadyState, error) {
+	if s.VariableService {
+		return nil, invalid("envelope", "it needs a constant capacity")
+	}
 	h := e.Histogram()
-	steady, err := s.Queue().Steady(ctx, h, s.Solver)
+	steady, err := s.Queue().Steady(ctx, queue.Load{Arrivals: h}, s.Solver)
 	if err != nil {
 		return nil, err
 	}
 	if e.arrived > 0 {
 		// The envelope's own mean is larger than the traffic's, and would flatter it.
-		steady.LossRatio.Upper = min(1, steady.LossRatio.Upper*h.Mean()/(e.arrived/e.slots)*(1+1e-8))
+		steady.LossRatio.Upper = min(1, steady.Loss.Upper/(e.arrived/e.slots)*(1+1e-8))
 	}
-	for _, b := range []*queue.Bracket{&steady.Full, &steady.MeanQueue, &steady.Throughput, &steady.LossRatio} {
+	for _, b := range []*queue.Bracket{&steady.Full, &steady.MeanQueue, &steady.Throughput, &steady.Loss, &steady.LossRatio} {
 		b.Lower = 0
 	}
 	steady.After.Lower = make([]float64, len(steady.After.Values))

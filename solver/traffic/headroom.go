@@ -20,7 +20,7 @@ func (l *pipeline) headroom(ctx context.Context, r *Report) (float64, error) {
 	}
 	quick := *l
 	quick.Solver.VerdictOnly, quick.progress = true, nil
-	grown := Period{Bits: make([]float64, len(r.Bits))}
+	grown := Period{Bits: make([]float64, len(r.Bits)), Service: r.Service}
 	factor, found, err := search{
 		hardest: max(1, min(maxHeadroom, queue.MaxAmount/r.Observed.Peak/2)), precision: 0.01,
 		passes: func(factor float64) (bool, error) {
@@ -42,8 +42,8 @@ func (l *pipeline) headroom(ctx context.Context, r *Report) (float64, error) {
 // meets reports whether the next period would have the verdict Met. It tests the
 // order afresh, since that may matter only at a higher load.
 func (l *pipeline) meets(ctx context.Context, p Period) (bool, error) {
-	objective, known := l.Solver.Objective, p.Known()
-	if !replay(l.queue, objective, l.level, p).meets(objective) {
+	objective, known := l.Solver.Objective, p.Load()
+	if !l.replay(p).meets(objective) {
 		return false, nil
 	}
 	order, err := testOrder(ctx, l.queue, known)

@@ -53,7 +53,14 @@ func (o Outcome) effects(other Outcome) [4]bool {
 	}
 }
 
-func testOrder(ctx context.Context, q queue.Queue, known []float64) (Order, error) {
+func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) {
+	known := l.Arrivals.Values
+	if l.Paired && len(known) > 0 { // only what arrives less what can leave matters
+		q.Service, known = slices.Max(l.Service.Values), slices.Clone(known)
+		for i, service := range l.Service.Values {
+			known[i] += q.Service - service
+		}
+	}
 	o := Order{Own: outcome(q, known)}
 	if o.Own == (Outcome{}) { // no sample exceeds the service
 		return o, nil

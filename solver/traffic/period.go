@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -17,23 +18,56 @@ type Period struct {
 	FirstSlot uint64
 	// Bits holds what arrived in each slot, or NaN if that is unknown.
 	Bits []float64
+	// Service, with Settings.VariableService, holds what could be sent in each.
+	Service []float64
 	// Short is true if the samples ended before the period did.
 	Short bool
 }
 
-// Known returns the samples of the known slots, in order. They may share memory
-// with p.Bits.
-func (p Period) Known() []float64 {
-	if !slices.ContainsFunc(p.Bits, math.IsNaN) {
-		return p.Bits
+// Load returns the samples of the known slots, in order. They may share memory
+// with p.
+func (p Period) Load() queue.Load {
+	known := func(all []float64) histogram.Histogram {
+		if slices.ContainsFunc(all, math.IsNaN) {
+			all = slices.DeleteFunc(slices.Clone(all), math.IsNaN)
+		}
+		return histogram.Histogram{Values: all}
 	}
-	return slices.DeleteFunc(slices.Clone(p.Bits), math.IsNaN)
+	return queue.Load{Arrivals: known(p.Bits), Service: known(p.Service), Paired: p.Service != nil}
+}
+
+// A Batch is the samples of consecutive slots.
+type Batch struct {
+	// FirstSlot is the index of the first. Slots skipped before it are unknown.
+	FirstSlot uint64
+	// Bits holds what arrived in each.
+	Bits []float64
+	// Service, with Settings.VariableService, holds what could be sent in each.
+	Service []float64
+}
+
+// Validate reports an amount that is out of range, if b has one.
+func (b Batch) Validate() error {
+	for i, amounts := range [...][]float64{b.Bits, b.Service} {
+		for at, v := range amounts {
+			if !(v >= 0 && v <= queue.MaxAmount) {
+				return invalid([...]string{"bits", "service_bits"}[i], "slot %d has %v; give an amount from 0 to %v, or skip the slot if it is unknown",
+					b.FirstSlot+uint64(at), v, queue.MaxAmount)
+			}
+		}
+	}
+	return nil
 }
 
 // A cutter cuts a series of samples into periods.
 type cutter struct {
-	slots int // in a period; zero for no end
-	open  Period
+	slots    int  // in a period; zero for no end
+	variable bool // each sample has its service
+	open     Period
+}
+
+func newCutter(s Settings) cutter {
+	return cutter{slots: int(s.Period / s.Slot), variable: s.VariableService}
 }
 
 func (c *cutter) next() uint64 { return c.open.FirstSlot + uint64(len(c.open.Bits)) }
@@ -49,9 +83,10 @@ func (c *cutter) finish(closed func(Period) error) error {
 	return closed(p)
 }
 
-// add takes samples from a slot on, and passes each period that they close to
-// closed. It checks them first, so a bad batch changes nothing.
-func (c *cutter) add(first uint64, bits []float64, closed func(Period) error) error {
+// add takes a batch, and passes each period that it closes to
+// closed. It checks it first, so a bad batch changes nothing.
+func (c *cutter) add(b Batch, closed func(Period) error) error {
+	first, bits := b.FirstSlot, b.Bits
 	end := first + uint64(len(bits))
 	switch next := c.next(); {
 	case first < next:
@@ -62,12 +97,11 @@ func (c *cutter) add(first uint64, bits []float64, closed func(Period) error) er
 		return invalid("period", "the samples run past the limit of %d slots in one period; set a shorter period", queue.MaxSlots)
 	case c.slots > 0 && end/uint64(c.slots) >= MaxPeriods:
 		return invalid("period", "the samples run past the limit of %d periods; set a longer period", MaxPeriods)
+	case c.variable && len(b.Service) != len(bits) || !c.variable && len(b.Service) > 0:
+		return invalid("service_bits", "there are %d for %d slots; give one for each if the service is variable, and otherwise none", len(b.Service), len(bits))
 	}
-	for i, v := range bits {
-		if !(v >= 0 && v <= queue.MaxAmount) {
-			return invalid("bits", "slot %d has %v; give an amount from 0 to %v, or skip the slot if it is unknown",
-				first+uint64(i), v, queue.MaxAmount)
-		}
+	if err := b.Validate(); err != nil {
+		return err
 	}
 
 	for c.next() < end {
@@ -77,10 +111,12 @@ func (c *cutter) add(first uint64, bits []float64, closed func(Period) error) er
 		}
 		if at := c.next(); at < first {
 			for range min(room, first-at) {
-				c.open.Bits = append(c.open.Bits, math.NaN())
+				if c.open.Bits = append(c.open.Bits, math.NaN()); c.variable {
+					c.open.Service = append(c.open.Service, math.NaN())
+				}
 			}
-		} else {
-			c.open.Bits = append(c.open.Bits, bits[at-first:][:room]...)
+		} else if c.open.Bits = append(c.open.Bits, bits[at-first:][:room]...); c.variable {
+			c.open.Service = append(c.open.Service, b.Service[at-first:][:room]...)
 		}
 		if full := c.open; len(full.Bits) == c.slots {
 			c.open = Period{Number: full.Number + 1, FirstSlot: c.next(), Bits: make([]float64, 0, c.slots)}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/task"
 	"github.com/qbound/qbound/solver/queue"
 )
@@ -13,6 +12,7 @@ import (
 type pipeline struct {
 	Settings
 	queue    queue.Queue
+	red      *meanRED
 	level    float64 // the replay's queue
 	starts   [2]*task.Task[queue.Distribution]
 	progress func(period int, p queue.Progress)
@@ -24,6 +24,9 @@ type pipeline struct {
 func newPipeline(s Settings, from State) *pipeline {
 	s.Solver.Objective = s.objective()
 	l := &pipeline{Settings: s, queue: s.Queue(), level: from.Observed}
+	if s.RED != nil {
+		l.red = newMeanRED(l.queue.Admissions(s.Solver))
+	}
 	for m, start := range from.Models {
 		if len(start.Values) == 0 {
 			start = queue.Empty()
@@ -61,8 +64,8 @@ func Solve(ctx context.Context, s Settings, from State, p Period) (*Report, Stat
 
 // launch starts on the next period.
 func (l *pipeline) launch(ctx context.Context, p Period) *task.Task[*Report] {
-	before, known := *l, p.Known()
-	r := &Report{Period: p, Observed: replay(l.queue, l.Solver.Objective, l.level, p)}
+	before, known := *l, p.Load()
+	r := &Report{Period: p, Observed: l.replay(p)}
 	l.level = r.Observed.EndQueue
 	var results [2]*task.Task[*queue.Result]
 	for _, m := range l.models() {
@@ -99,20 +102,20 @@ type prepared struct {
 	next *queue.Distribution // the next start, if every start gives the same
 }
 
-func (l *pipeline) prepare(ctx context.Context, m Model, p Period, known []float64) (prepared, error) {
+func (l *pipeline) prepare(ctx context.Context, m Model, p Period, known queue.Load) (prepared, error) {
 	options := l.Solver
 	if l.progress != nil {
 		options.Progress = func(at queue.Progress) { l.progress(p.Number, at) }
 	}
 	switch {
-	case len(known) == 0:
+	case len(known.Arrivals.Values) == 0:
 		r := l.queue.Unknown()
 		return prepared{func(context.Context, queue.Distribution) (*queue.Result, error) { return r, nil }, &r.Next}, ctx.Err()
 	case m == Correlated:
 		period, err := l.queue.CorrelatedPeriod(ctx, known, len(p.Bits), int(l.RunLength/l.Slot), options)
 		return prepared{run: period.Run}, err
 	}
-	period, err := l.queue.Period(ctx, histogram.Histogram{Values: known}, len(p.Bits), options)
+	period, err := l.queue.Period(ctx, known, len(p.Bits), options)
 	if err != nil {
 		return prepared{}, err
 	}
@@ -123,7 +126,7 @@ func (l *pipeline) prepare(ctx context.Context, m Model, p Period, known []float
 }
 
 // solve starts one model's work, and returns its result and the next start.
-func (l *pipeline) solve(ctx context.Context, m Model, p Period, known []float64) (*task.Task[*queue.Result], *task.Task[queue.Distribution]) {
+func (l *pipeline) solve(ctx context.Context, m Model, p Period, known queue.Load) (*task.Task[*queue.Result], *task.Task[queue.Distribution]) {
 	early := task.Go(func() (prepared, error) { return l.prepare(ctx, m, p, known) })
 	result := task.Go(func() (*queue.Result, error) {
 		period, err := early.Wait()

@@ -16,8 +16,8 @@ type Observed struct {
 	// Slots counts the known slots. Of those, FullSlots ended full, and
 	// LateSlots with a longer wait than the objective's.
 	Slots, FullSlots, LateSlots int
-	// Arrived, Departed and Lost are totals.
-	Arrived, Departed, Lost float64
+	// Arrived, Departed and Lost are totals, as is Service, which could have left.
+	Arrived, Departed, Lost, Service float64
 	// Peak is the largest sample.
 	Peak float64
 	// EndQueue is the queue after the last slot.
@@ -48,8 +48,9 @@ func (o Observed) meets(objective queue.Objective) bool {
 	return objective.JudgeFigures(queue.Bracket{Lower: loss, Upper: loss}, queue.Bracket{Lower: late, Upper: late}) == queue.Met
 }
 
-// replay runs q on a period, from a queue of level.
-func replay(q queue.Queue, objective queue.Objective, level float64, p Period) Observed {
+// replay runs the queue on the next period.
+func (l *pipeline) replay(p Period) Observed {
+	q, objective, level := l.queue, l.Solver.Objective, l.level
 	late := math.Inf(1)
 	if objective.Quantile > 0 {
 		late = objective.MaxQueue
@@ -66,8 +67,17 @@ func replay(q queue.Queue, objective queue.Objective, level float64, p Period) O
 		if bits > o.Peak {
 			o.Peak = bits
 		}
+		if p.Service != nil {
+			q.Service = p.Service[i]
+		}
+		o.Service += q.Service
+		refused := 0.0
+		if l.red != nil {
+			refused = l.red.refused(level, bits)
+			bits -= refused
+		}
 		next := level + (bits - q.Service)
-		if next <= 0 {
+		if next <= 0 && refused == 0 {
 			o.Departed += level + bits
 			if level = 0; burst.Slots > 0 {
 				o.add(burst)
@@ -75,13 +85,14 @@ func replay(q queue.Queue, objective queue.Objective, level float64, p Period) O
 			}
 			continue
 		}
-		o.Departed += q.Service
+		o.Departed += min(q.Service, level+bits)
 		slot := p.FirstSlot + uint64(i)
 		if burst.Slots == 0 {
 			burst.FirstSlot = slot
 		}
 		burst.Slots = int(slot-burst.FirstSlot) + 1
-		if level = next; level >= q.Buffer {
+		burst.Lost += refused
+		if level = max(next, 0); level >= q.Buffer {
 			o.FullSlots++
 			burst.Lost += level - q.Buffer
 			level = q.Buffer
@@ -107,13 +118,12 @@ func replay(q queue.Queue, objective queue.Objective, level float64, p Period) O
 
 // add counts a burst that has ended, and keeps it if it is among the worst.
 func (o *Observed) add(b Burst) {
-	o.Lost += b.Lost
+	o.Lost, o.MaxQueue = o.Lost+b.Lost, max(o.MaxQueue, b.PeakQueue)
 	at := len(o.Bursts)
 	for at > 0 && b.worseThan(o.Bursts[at-1]) {
 		at--
 	}
 	if at < maxBursts {
-		o.MaxQueue = max(o.MaxQueue, b.PeakQueue) // a burst that loses has the longest queue there is
 		o.Bursts = slices.Insert(o.Bursts[:min(len(o.Bursts), maxBursts-1)], at, b)
 	}
 }

@@ -26,6 +26,12 @@ type Settings struct {
 	Capacity float64
 	// Buffer is the most that can wait at the end of a slot, in bits.
 	Buffer float64
+	// VariableService says that each sample comes with what could be sent in its
+	// slot, in place of Capacity.
+	VariableService bool
+	// RED, unless nil, refuses some traffic before the buffer is full. Only the
+	// independent model has it, and the replay admits its mean share.
+	RED *queue.RED
 	// Period is a whole number of slots. Zero makes all samples one period.
 	Period time.Duration
 	// Models are the models to solve. Empty means both.
@@ -62,6 +68,9 @@ type Objective struct {
 }
 
 func (s Settings) models() []Model {
+	if s.RED != nil {
+		return []Model{Independent}
+	}
 	if len(s.Models) == 0 {
 		return []Model{Independent, Correlated}
 	}
@@ -98,6 +107,10 @@ func (s Settings) Validate() error {
 		return invalid("run_length", "%v is not a whole number of %v slots", s.RunLength, s.Slot)
 	case s.RunLength > 0 && s.Period/s.RunLength > queue.MaxRuns:
 		return invalid("run_length", "%v makes %d runs a period, and the limit is %d", s.RunLength, s.Period/s.RunLength, queue.MaxRuns)
+	case s.RED != nil && (s.VariableService || slices.Contains(s.Models, Correlated)):
+		return invalid("red", "it works only with a constant capacity, and in the independent model")
+	case s.VariableService && s.Objective.MaxDelay > 0:
+		return invalid("max_delay", "it needs a constant capacity; ask for response times instead")
 	case s.Headroom && s.Objective == Objective{}:
 		return invalid("headroom", "it needs an objective; set a largest loss or delay")
 	}
@@ -119,7 +132,9 @@ func (o Objective) validate() error {
 }
 
 // Queue returns the link as a slotted queue.
-func (s Settings) Queue() queue.Queue { return queue.Queue{Service: s.sends(s.Slot), Buffer: s.Buffer} }
+func (s Settings) Queue() queue.Queue {
+	return queue.Queue{Service: s.sends(s.Slot), Buffer: s.Buffer, RED: s.RED}
+}
 
 // sends returns the bits that the link sends in d. The capacity is read as the
 // decimal that it prints as, and the product is rounded only once: 100 Mbit/s

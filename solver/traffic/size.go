@@ -40,6 +40,10 @@ func (q Question) Validate(s Settings) error {
 	switch o := s.Objective; {
 	case q.Find != Capacity && q.Find != Buffer:
 		return invalid("find", "give the capacity or the buffer")
+	case s.VariableService:
+		return invalid("variable_service", "sizing needs a constant capacity")
+	case s.RED != nil:
+		return invalid("red", "sizing does not take it")
 	case o == Objective{}:
 		return invalid("objective", "sizing needs one; set a largest loss or delay")
 	case q.BufferTime < 0 || q.BufferTime > 0 && q.Find == Buffer:

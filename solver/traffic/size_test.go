@@ -14,7 +14,7 @@ func size(t *testing.T, s Settings, q Question, bits []float64) *Sizing {
 	t.Helper()
 	trace, err := NewTrace(s)
 	if err == nil {
-		err = trace.Add(0, bits)
+		err = trace.Add(Batch{Bits: bits})
 	}
 	if err != nil {
 		t.Fatal(err)

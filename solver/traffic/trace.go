@@ -20,22 +20,22 @@ func NewTrace(s Settings) (*Trace, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	return &Trace{settings: s, cutter: cutter{slots: int(s.Period / s.Slot)}}, nil
+	return &Trace{settings: s, cutter: newCutter(s)}, nil
 }
 
 // NextSlot returns the index of the slot after the last one added.
 func (t *Trace) NextSlot() uint64 { return t.cutter.next() }
 
 // Add takes samples, as Analyzer.Add does.
-func (t *Trace) Add(first uint64, bits []float64) error {
-	if first <= queue.MaxSlots && first+uint64(len(bits)) <= queue.MaxSlots {
-		return t.cutter.add(first, bits, t.keep)
+func (t *Trace) Add(b Batch) error {
+	if b.FirstSlot <= queue.MaxSlots && b.FirstSlot+uint64(len(b.Bits)) <= queue.MaxSlots {
+		return t.cutter.add(b, t.keep)
 	}
 	return invalid("bits", "the samples run past the limit of %d slots; use a shorter trace", queue.MaxSlots)
 }
 
 func (t *Trace) keep(p Period) error {
-	if len(p.Known()) > 0 {
+	if len(p.Load().Arrivals.Values) > 0 {
 		t.periods = append(t.periods, p)
 	}
 	return nil
@@ -45,17 +45,17 @@ func (t *Trace) keep(p Period) error {
 func (t *Trace) known() []float64 {
 	all := make([]float64, 0, t.NextSlot())
 	for _, p := range t.periods {
-		all = append(all, p.Known()...)
+		all = append(all, p.Load().Arrivals.Values...)
 	}
 	return all
 }
 
 // replayMeets reports whether the replay meets the objective in every period.
 func (t *Trace) replayMeets(s Settings) bool {
-	q, objective, level := s.Queue(), s.objective(), 0.0
+	l := newPipeline(s, State{})
 	for _, p := range t.periods {
-		o := replay(q, objective, level, p)
-		if level = o.EndQueue; !o.meets(objective) {
+		o := l.replay(p)
+		if l.level = o.EndQueue; !o.meets(l.Solver.Objective) {
 			return false
 		}
 	}

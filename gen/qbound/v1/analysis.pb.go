@@ -297,8 +297,15 @@ type Queue struct {
 	Arrivals *Histogram `protobuf:"bytes,1,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
 	// The most that leaves in a slot. Zero means that nothing does.
 	Service float64 `protobuf:"fixed64,2,opt,name=service,proto3" json:"service,omitempty"`
-	// The most that can wait at the end of a slot. Zero is no buffer.
-	Buffer        float64 `protobuf:"fixed64,3,opt,name=buffer,proto3" json:"buffer,omitempty"`
+	// The most that can wait at the end of a slot. Zero is no buffer. Solve also
+	// takes infinity.
+	Buffer float64 `protobuf:"fixed64,3,opt,name=buffer,proto3" json:"buffer,omitempty"`
+	// Drawn afresh each slot in place of service, apart from the arrivals. Unset
+	// means that the service is constant.
+	VariableService *Histogram `protobuf:"bytes,4,opt,name=variable_service,json=variableService,proto3" json:"variable_service,omitempty"`
+	// Random early detection, for a constant service and a finite buffer. Unset
+	// means none.
+	Red           *Red `protobuf:"bytes,5,opt,name=red,proto3" json:"red,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -354,6 +361,20 @@ func (x *Queue) GetBuffer() float64 {
 	return 0
 }
 
+func (x *Queue) GetVariableService() *Histogram {
+	if x != nil {
+		return x.VariableService
+	}
+	return nil
+}
+
+func (x *Queue) GetRed() *Red {
+	if x != nil {
+		return x.Red
+	}
+	return nil
+}
+
 // SolveRequest asks for a steady state.
 type SolveRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -362,9 +383,13 @@ type SolveRequest struct {
 	// Unset means the defaults.
 	Solver *SolverOptions `protobuf:"bytes,2,opt,name=solver,proto3" json:"solver,omitempty"`
 	// Unset means the defaults.
-	Detail        *Detail `protobuf:"bytes,3,opt,name=detail,proto3" json:"detail,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Detail *Detail `protobuf:"bytes,3,opt,name=detail,proto3" json:"detail,omitempty"`
+	// Up to 32 levels whose probability of overflow is wanted. Empty means none.
+	Levels []float64 `protobuf:"fixed64,4,rep,packed,name=levels,proto3" json:"levels,omitempty"`
+	// A fixed time to add to each response time, in slots. Zero adds none.
+	TransmissionSlots float64 `protobuf:"fixed64,5,opt,name=transmission_slots,json=transmissionSlots,proto3" json:"transmission_slots,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *SolveRequest) Reset() {
@@ -418,6 +443,20 @@ func (x *SolveRequest) GetDetail() *Detail {
 	return nil
 }
 
+func (x *SolveRequest) GetLevels() []float64 {
+	if x != nil {
+		return x.Levels
+	}
+	return nil
+}
+
+func (x *SolveRequest) GetTransmissionSlots() float64 {
+	if x != nil {
+		return x.TransmissionSlots
+	}
+	return 0
+}
+
 // SolveResponse is a steady state, in the request's unit.
 type SolveResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -429,7 +468,7 @@ type SolveResponse struct {
 	LossRatio *Bracket `protobuf:"bytes,3,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
 	// The mean departures of a slot.
 	Throughput *Bracket `protobuf:"bytes,4,opt,name=throughput,proto3" json:"throughput,omitempty"`
-	// The mean wait behind the backlog, in slots: the queue over the service.
+	// The mean wait behind the backlog, in slots: the queue over the mean service.
 	MeanWaitSlots *Bracket `protobuf:"bytes,5,opt,name=mean_wait_slots,json=meanWaitSlots,proto3" json:"mean_wait_slots,omitempty"`
 	// One entry for each of Detail.quantiles, in that order.
 	Quantiles []*QueueQuantile `protobuf:"bytes,6,rep,name=quantiles,proto3" json:"quantiles,omitempty"`
@@ -446,7 +485,15 @@ type SolveResponse struct {
 	// A slot's departures. Unset without Detail.flow_distributions, as is losses.
 	Departures *DistributionBracket `protobuf:"bytes,11,opt,name=departures,proto3" json:"departures,omitempty"`
 	// A slot's losses.
-	Losses        *DistributionBracket `protobuf:"bytes,12,opt,name=losses,proto3" json:"losses,omitempty"`
+	Losses *DistributionBracket `protobuf:"bytes,12,opt,name=losses,proto3" json:"losses,omitempty"`
+	// True if the buffer is infinite, and the mean arrivals are not below the mean
+	// service. There is then no steady state, and the queue's brackets reach
+	// infinity.
+	Unstable bool `protobuf:"varint,13,opt,name=unstable,proto3" json:"unstable,omitempty"`
+	// One entry for each of the request's levels, in that order.
+	Overflows []*Overflow `protobuf:"bytes,14,rep,name=overflows,proto3" json:"overflows,omitempty"`
+	// In slots. Unset without Detail.response_time, or if the queue is unstable.
+	ResponseSlots *ResponseTime `protobuf:"bytes,15,opt,name=response_slots,json=responseSlots,proto3" json:"response_slots,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -565,31 +612,52 @@ func (x *SolveResponse) GetLosses() *DistributionBracket {
 	return nil
 }
 
-// QueueQuantile is a Quantile in plain units.
-type QueueQuantile struct {
+func (x *SolveResponse) GetUnstable() bool {
+	if x != nil {
+		return x.Unstable
+	}
+	return false
+}
+
+func (x *SolveResponse) GetOverflows() []*Overflow {
+	if x != nil {
+		return x.Overflows
+	}
+	return nil
+}
+
+func (x *SolveResponse) GetResponseSlots() *ResponseTime {
+	if x != nil {
+		return x.ResponseSlots
+	}
+	return nil
+}
+
+// Overflow is the probability that the queue is above a level.
+type Overflow struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The probability, such as 0.99.
-	Quantile float64 `protobuf:"fixed64,1,opt,name=quantile,proto3" json:"quantile,omitempty"`
-	// The least level that the queue stays within, with that probability.
-	Queue         *Bracket `protobuf:"bytes,2,opt,name=queue,proto3" json:"queue,omitempty"`
+	// The level, in the request's unit.
+	Level float64 `protobuf:"fixed64,1,opt,name=level,proto3" json:"level,omitempty"`
+	// The probability.
+	Probability   *Bracket `protobuf:"bytes,2,opt,name=probability,proto3" json:"probability,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
-func (x *QueueQuantile) Reset() {
-	*x = QueueQuantile{}
+func (x *Overflow) Reset() {
+	*x = Overflow{}
 	mi := &file_qbound_v1_analysis_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
 
-func (x *QueueQuantile) String() string {
+func (x *Overflow) String() string {
 	return protoimpl.X.MessageStringOf(x)
 }
 
-func (*QueueQuantile) ProtoMessage() {}
+func (*Overflow) ProtoMessage() {}
 
-func (x *QueueQuantile) ProtoReflect() protoreflect.Message {
+func (x *Overflow) ProtoReflect() protoreflect.Message {
 	mi := &file_qbound_v1_analysis_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
@@ -601,21 +669,21 @@ func (x *QueueQuantile) ProtoReflect() protoreflect.Message {
 	return mi.MessageOf(x)
 }
 
-// Deprecated: Use QueueQuantile.ProtoReflect.Descriptor instead.
-func (*QueueQuantile) Descriptor() ([]byte, []int) {
+// Deprecated: Use Overflow.ProtoReflect.Descriptor instead.
+func (*Overflow) Descriptor() ([]byte, []int) {
 	return file_qbound_v1_analysis_proto_rawDescGZIP(), []int{6}
 }
 
-func (x *QueueQuantile) GetQuantile() float64 {
+func (x *Overflow) GetLevel() float64 {
 	if x != nil {
-		return x.Quantile
+		return x.Level
 	}
 	return 0
 }
 
-func (x *QueueQuantile) GetQueue() *Bracket {
+func (x *Overflow) GetProbability() *Bracket {
 	if x != nil {
-		return x.Queue
+		return x.Probability
 	}
 	return nil
 }
@@ -842,7 +910,7 @@ var File_qbound_v1_analysis_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
-	"\x18qbound/v1/analysis.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\x1a\x14qbound/v1/size.proto\"\xa7\x01\n" +
+	"\x18qbound/v1/analysis.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x17qbound/v1/network.proto\x1a\x16qbound/v1/reduce.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\x1a\x14qbound/v1/size.proto\x1a\x16qbound/v1/tandem.proto\"\xa7\x01\n" +
 	"\x0eAnalyzeRequest\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.qbound.v1.SettingsR\bsettings\x12,\n" +
 	"\asamples\x18\x02 \x01(\v2\x12.qbound.v1.SamplesR\asamples\x12\x1a\n" +
@@ -859,15 +927,19 @@ const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
 	"steps_done\x18\x02 \x01(\rR\tstepsDone\x12\x14\n" +
 	"\x05steps\x18\x03 \x01(\rR\x05steps\x12\x14\n" +
-	"\x05cells\x18\x04 \x01(\rR\x05cells\"k\n" +
+	"\x05cells\x18\x04 \x01(\rR\x05cells\"\xce\x01\n" +
 	"\x05Queue\x120\n" +
 	"\barrivals\x18\x01 \x01(\v2\x14.qbound.v1.HistogramR\barrivals\x12\x18\n" +
 	"\aservice\x18\x02 \x01(\x01R\aservice\x12\x16\n" +
-	"\x06buffer\x18\x03 \x01(\x01R\x06buffer\"\x93\x01\n" +
+	"\x06buffer\x18\x03 \x01(\x01R\x06buffer\x12?\n" +
+	"\x10variable_service\x18\x04 \x01(\v2\x14.qbound.v1.HistogramR\x0fvariableService\x12 \n" +
+	"\x03red\x18\x05 \x01(\v2\x0e.qbound.v1.RedR\x03red\"\xda\x01\n" +
 	"\fSolveRequest\x12&\n" +
 	"\x05queue\x18\x01 \x01(\v2\x10.qbound.v1.QueueR\x05queue\x120\n" +
 	"\x06solver\x18\x02 \x01(\v2\x18.qbound.v1.SolverOptionsR\x06solver\x12)\n" +
-	"\x06detail\x18\x03 \x01(\v2\x11.qbound.v1.DetailR\x06detail\"\xee\x04\n" +
+	"\x06detail\x18\x03 \x01(\v2\x11.qbound.v1.DetailR\x06detail\x12\x16\n" +
+	"\x06levels\x18\x04 \x03(\x01R\x06levels\x12-\n" +
+	"\x12transmission_slots\x18\x05 \x01(\x01R\x11transmissionSlots\"\xfd\x05\n" +
 	"\rSolveResponse\x12=\n" +
 	"\x10full_probability\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\x0ffullProbability\x121\n" +
 	"\n" +
@@ -887,10 +959,13 @@ const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
 	"departures\x18\v \x01(\v2\x1e.qbound.v1.DistributionBracketR\n" +
 	"departures\x126\n" +
-	"\x06losses\x18\f \x01(\v2\x1e.qbound.v1.DistributionBracketR\x06losses\"U\n" +
-	"\rQueueQuantile\x12\x1a\n" +
-	"\bquantile\x18\x01 \x01(\x01R\bquantile\x12(\n" +
-	"\x05queue\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\x05queue\"\xdc\x01\n" +
+	"\x06losses\x18\f \x01(\v2\x1e.qbound.v1.DistributionBracketR\x06losses\x12\x1a\n" +
+	"\bunstable\x18\r \x01(\bR\bunstable\x121\n" +
+	"\toverflows\x18\x0e \x03(\v2\x13.qbound.v1.OverflowR\toverflows\x12>\n" +
+	"\x0eresponse_slots\x18\x0f \x01(\v2\x17.qbound.v1.ResponseTimeR\rresponseSlots\"V\n" +
+	"\bOverflow\x12\x14\n" +
+	"\x05level\x18\x01 \x01(\x01R\x05level\x124\n" +
+	"\vprobability\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\vprobability\"\xdc\x01\n" +
 	"\x10TransientRequest\x12&\n" +
 	"\x05queue\x18\x01 \x01(\v2\x10.qbound.v1.QueueR\x05queue\x12*\n" +
 	"\x05start\x18\x02 \x01(\v2\x14.qbound.v1.HistogramR\x05start\x12\x14\n" +
@@ -911,12 +986,15 @@ const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
 	"loss_ratio\x18\t \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12#\n" +
 	"\x04grid\x18\n" +
-	" \x01(\v2\x0f.qbound.v1.GridR\x04grid2\x98\x02\n" +
+	" \x01(\v2\x0f.qbound.v1.GridR\x04grid2\xf8\x03\n" +
 	"\x0fAnalysisService\x12D\n" +
 	"\aAnalyze\x12\x19.qbound.v1.AnalyzeRequest\x1a\x1a.qbound.v1.AnalyzeResponse(\x010\x01\x12H\n" +
 	"\tTransient\x12\x1b.qbound.v1.TransientRequest\x1a\x1c.qbound.v1.TransientResponse0\x01\x12:\n" +
 	"\x05Solve\x12\x17.qbound.v1.SolveRequest\x1a\x18.qbound.v1.SolveResponse\x129\n" +
-	"\x04Size\x12\x16.qbound.v1.SizeRequest\x1a\x17.qbound.v1.SizeResponse(\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x04Size\x12\x16.qbound.v1.SizeRequest\x1a\x17.qbound.v1.SizeResponse(\x01\x12=\n" +
+	"\x06Reduce\x12\x18.qbound.v1.ReduceRequest\x1a\x19.qbound.v1.ReduceResponse\x12O\n" +
+	"\fSolveNetwork\x12\x1e.qbound.v1.SolveNetworkRequest\x1a\x1f.qbound.v1.SolveNetworkResponse\x12N\n" +
+	"\vSolveTandem\x12\x1d.qbound.v1.SolveTandemRequest\x1a\x1e.qbound.v1.SolveTandemResponse0\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_analysis_proto_rawDescOnce sync.Once
@@ -932,28 +1010,37 @@ func file_qbound_v1_analysis_proto_rawDescGZIP() []byte {
 
 var file_qbound_v1_analysis_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_qbound_v1_analysis_proto_goTypes = []any{
-	(*AnalyzeRequest)(nil),      // 0: qbound.v1.AnalyzeRequest
-	(*AnalyzeResponse)(nil),     // 1: qbound.v1.AnalyzeResponse
-	(*Progress)(nil),            // 2: qbound.v1.Progress
-	(*Queue)(nil),               // 3: qbound.v1.Queue
-	(*SolveRequest)(nil),        // 4: qbound.v1.SolveRequest
-	(*SolveResponse)(nil),       // 5: qbound.v1.SolveResponse
-	(*QueueQuantile)(nil),       // 6: qbound.v1.QueueQuantile
-	(*TransientRequest)(nil),    // 7: qbound.v1.TransientRequest
-	(*TransientResponse)(nil),   // 8: qbound.v1.TransientResponse
-	(*Settings)(nil),            // 9: qbound.v1.Settings
-	(*Samples)(nil),             // 10: qbound.v1.Samples
-	(*PeriodReport)(nil),        // 11: qbound.v1.PeriodReport
-	(*Envelope)(nil),            // 12: qbound.v1.Envelope
-	(*SampleCounts)(nil),        // 13: qbound.v1.SampleCounts
-	(*Histogram)(nil),           // 14: qbound.v1.Histogram
-	(*SolverOptions)(nil),       // 15: qbound.v1.SolverOptions
-	(*Detail)(nil),              // 16: qbound.v1.Detail
-	(*Bracket)(nil),             // 17: qbound.v1.Bracket
-	(*Grid)(nil),                // 18: qbound.v1.Grid
-	(*DistributionBracket)(nil), // 19: qbound.v1.DistributionBracket
-	(*SizeRequest)(nil),         // 20: qbound.v1.SizeRequest
-	(*SizeResponse)(nil),        // 21: qbound.v1.SizeResponse
+	(*AnalyzeRequest)(nil),       // 0: qbound.v1.AnalyzeRequest
+	(*AnalyzeResponse)(nil),      // 1: qbound.v1.AnalyzeResponse
+	(*Progress)(nil),             // 2: qbound.v1.Progress
+	(*Queue)(nil),                // 3: qbound.v1.Queue
+	(*SolveRequest)(nil),         // 4: qbound.v1.SolveRequest
+	(*SolveResponse)(nil),        // 5: qbound.v1.SolveResponse
+	(*Overflow)(nil),             // 6: qbound.v1.Overflow
+	(*TransientRequest)(nil),     // 7: qbound.v1.TransientRequest
+	(*TransientResponse)(nil),    // 8: qbound.v1.TransientResponse
+	(*Settings)(nil),             // 9: qbound.v1.Settings
+	(*Samples)(nil),              // 10: qbound.v1.Samples
+	(*PeriodReport)(nil),         // 11: qbound.v1.PeriodReport
+	(*Envelope)(nil),             // 12: qbound.v1.Envelope
+	(*SampleCounts)(nil),         // 13: qbound.v1.SampleCounts
+	(*Histogram)(nil),            // 14: qbound.v1.Histogram
+	(*Red)(nil),                  // 15: qbound.v1.Red
+	(*SolverOptions)(nil),        // 16: qbound.v1.SolverOptions
+	(*Detail)(nil),               // 17: qbound.v1.Detail
+	(*Bracket)(nil),              // 18: qbound.v1.Bracket
+	(*QueueQuantile)(nil),        // 19: qbound.v1.QueueQuantile
+	(*Grid)(nil),                 // 20: qbound.v1.Grid
+	(*DistributionBracket)(nil),  // 21: qbound.v1.DistributionBracket
+	(*ResponseTime)(nil),         // 22: qbound.v1.ResponseTime
+	(*SizeRequest)(nil),          // 23: qbound.v1.SizeRequest
+	(*ReduceRequest)(nil),        // 24: qbound.v1.ReduceRequest
+	(*SolveNetworkRequest)(nil),  // 25: qbound.v1.SolveNetworkRequest
+	(*SolveTandemRequest)(nil),   // 26: qbound.v1.SolveTandemRequest
+	(*SizeResponse)(nil),         // 27: qbound.v1.SizeResponse
+	(*ReduceResponse)(nil),       // 28: qbound.v1.ReduceResponse
+	(*SolveNetworkResponse)(nil), // 29: qbound.v1.SolveNetworkResponse
+	(*SolveTandemResponse)(nil),  // 30: qbound.v1.SolveTandemResponse
 }
 var file_qbound_v1_analysis_proto_depIdxs = []int32{
 	9,  // 0: qbound.v1.AnalyzeRequest.settings:type_name -> qbound.v1.Settings
@@ -963,43 +1050,53 @@ var file_qbound_v1_analysis_proto_depIdxs = []int32{
 	12, // 4: qbound.v1.AnalyzeResponse.envelope:type_name -> qbound.v1.Envelope
 	13, // 5: qbound.v1.AnalyzeResponse.counts:type_name -> qbound.v1.SampleCounts
 	14, // 6: qbound.v1.Queue.arrivals:type_name -> qbound.v1.Histogram
-	3,  // 7: qbound.v1.SolveRequest.queue:type_name -> qbound.v1.Queue
-	15, // 8: qbound.v1.SolveRequest.solver:type_name -> qbound.v1.SolverOptions
-	16, // 9: qbound.v1.SolveRequest.detail:type_name -> qbound.v1.Detail
-	17, // 10: qbound.v1.SolveResponse.full_probability:type_name -> qbound.v1.Bracket
-	17, // 11: qbound.v1.SolveResponse.mean_queue:type_name -> qbound.v1.Bracket
-	17, // 12: qbound.v1.SolveResponse.loss_ratio:type_name -> qbound.v1.Bracket
-	17, // 13: qbound.v1.SolveResponse.throughput:type_name -> qbound.v1.Bracket
-	17, // 14: qbound.v1.SolveResponse.mean_wait_slots:type_name -> qbound.v1.Bracket
-	6,  // 15: qbound.v1.SolveResponse.quantiles:type_name -> qbound.v1.QueueQuantile
-	18, // 16: qbound.v1.SolveResponse.grid:type_name -> qbound.v1.Grid
-	19, // 17: qbound.v1.SolveResponse.queue:type_name -> qbound.v1.DistributionBracket
-	19, // 18: qbound.v1.SolveResponse.departures:type_name -> qbound.v1.DistributionBracket
-	19, // 19: qbound.v1.SolveResponse.losses:type_name -> qbound.v1.DistributionBracket
-	17, // 20: qbound.v1.QueueQuantile.queue:type_name -> qbound.v1.Bracket
-	3,  // 21: qbound.v1.TransientRequest.queue:type_name -> qbound.v1.Queue
-	14, // 22: qbound.v1.TransientRequest.start:type_name -> qbound.v1.Histogram
-	15, // 23: qbound.v1.TransientRequest.solver:type_name -> qbound.v1.SolverOptions
-	19, // 24: qbound.v1.TransientResponse.gmin:type_name -> qbound.v1.DistributionBracket
-	19, // 25: qbound.v1.TransientResponse.gcur:type_name -> qbound.v1.DistributionBracket
-	19, // 26: qbound.v1.TransientResponse.gmax:type_name -> qbound.v1.DistributionBracket
-	17, // 27: qbound.v1.TransientResponse.full_probability:type_name -> qbound.v1.Bracket
-	17, // 28: qbound.v1.TransientResponse.mean_queue:type_name -> qbound.v1.Bracket
-	17, // 29: qbound.v1.TransientResponse.loss_ratio:type_name -> qbound.v1.Bracket
-	18, // 30: qbound.v1.TransientResponse.grid:type_name -> qbound.v1.Grid
-	0,  // 31: qbound.v1.AnalysisService.Analyze:input_type -> qbound.v1.AnalyzeRequest
-	7,  // 32: qbound.v1.AnalysisService.Transient:input_type -> qbound.v1.TransientRequest
-	4,  // 33: qbound.v1.AnalysisService.Solve:input_type -> qbound.v1.SolveRequest
-	20, // 34: qbound.v1.AnalysisService.Size:input_type -> qbound.v1.SizeRequest
-	1,  // 35: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
-	8,  // 36: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
-	5,  // 37: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
-	21, // 38: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
-	35, // [35:39] is the sub-list for method output_type
-	31, // [31:35] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	14, // 7: qbound.v1.Queue.variable_service:type_name -> qbound.v1.Histogram
+	15, // 8: qbound.v1.Queue.red:type_name -> qbound.v1.Red
+	3,  // 9: qbound.v1.SolveRequest.queue:type_name -> qbound.v1.Queue
+	16, // 10: qbound.v1.SolveRequest.solver:type_name -> qbound.v1.SolverOptions
+	17, // 11: qbound.v1.SolveRequest.detail:type_name -> qbound.v1.Detail
+	18, // 12: qbound.v1.SolveResponse.full_probability:type_name -> qbound.v1.Bracket
+	18, // 13: qbound.v1.SolveResponse.mean_queue:type_name -> qbound.v1.Bracket
+	18, // 14: qbound.v1.SolveResponse.loss_ratio:type_name -> qbound.v1.Bracket
+	18, // 15: qbound.v1.SolveResponse.throughput:type_name -> qbound.v1.Bracket
+	18, // 16: qbound.v1.SolveResponse.mean_wait_slots:type_name -> qbound.v1.Bracket
+	19, // 17: qbound.v1.SolveResponse.quantiles:type_name -> qbound.v1.QueueQuantile
+	20, // 18: qbound.v1.SolveResponse.grid:type_name -> qbound.v1.Grid
+	21, // 19: qbound.v1.SolveResponse.queue:type_name -> qbound.v1.DistributionBracket
+	21, // 20: qbound.v1.SolveResponse.departures:type_name -> qbound.v1.DistributionBracket
+	21, // 21: qbound.v1.SolveResponse.losses:type_name -> qbound.v1.DistributionBracket
+	6,  // 22: qbound.v1.SolveResponse.overflows:type_name -> qbound.v1.Overflow
+	22, // 23: qbound.v1.SolveResponse.response_slots:type_name -> qbound.v1.ResponseTime
+	18, // 24: qbound.v1.Overflow.probability:type_name -> qbound.v1.Bracket
+	3,  // 25: qbound.v1.TransientRequest.queue:type_name -> qbound.v1.Queue
+	14, // 26: qbound.v1.TransientRequest.start:type_name -> qbound.v1.Histogram
+	16, // 27: qbound.v1.TransientRequest.solver:type_name -> qbound.v1.SolverOptions
+	21, // 28: qbound.v1.TransientResponse.gmin:type_name -> qbound.v1.DistributionBracket
+	21, // 29: qbound.v1.TransientResponse.gcur:type_name -> qbound.v1.DistributionBracket
+	21, // 30: qbound.v1.TransientResponse.gmax:type_name -> qbound.v1.DistributionBracket
+	18, // 31: qbound.v1.TransientResponse.full_probability:type_name -> qbound.v1.Bracket
+	18, // 32: qbound.v1.TransientResponse.mean_queue:type_name -> qbound.v1.Bracket
+	18, // 33: qbound.v1.TransientResponse.loss_ratio:type_name -> qbound.v1.Bracket
+	20, // 34: qbound.v1.TransientResponse.grid:type_name -> qbound.v1.Grid
+	0,  // 35: qbound.v1.AnalysisService.Analyze:input_type -> qbound.v1.AnalyzeRequest
+	7,  // 36: qbound.v1.AnalysisService.Transient:input_type -> qbound.v1.TransientRequest
+	4,  // 37: qbound.v1.AnalysisService.Solve:input_type -> qbound.v1.SolveRequest
+	23, // 38: qbound.v1.AnalysisService.Size:input_type -> qbound.v1.SizeRequest
+	24, // 39: qbound.v1.AnalysisService.Reduce:input_type -> qbound.v1.ReduceRequest
+	25, // 40: qbound.v1.AnalysisService.SolveNetwork:input_type -> qbound.v1.SolveNetworkRequest
+	26, // 41: qbound.v1.AnalysisService.SolveTandem:input_type -> qbound.v1.SolveTandemRequest
+	1,  // 42: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
+	8,  // 43: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
+	5,  // 44: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
+	27, // 45: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
+	28, // 46: qbound.v1.AnalysisService.Reduce:output_type -> qbound.v1.ReduceResponse
+	29, // 47: qbound.v1.AnalysisService.SolveNetwork:output_type -> qbound.v1.SolveNetworkResponse
+	30, // 48: qbound.v1.AnalysisService.SolveTandem:output_type -> qbound.v1.SolveTandemResponse
+	42, // [42:49] is the sub-list for method output_type
+	35, // [35:42] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_analysis_proto_init() }
@@ -1008,10 +1105,13 @@ func file_qbound_v1_analysis_proto_init() {
 		return
 	}
 	file_qbound_v1_distribution_proto_init()
+	file_qbound_v1_network_proto_init()
+	file_qbound_v1_reduce_proto_init()
 	file_qbound_v1_report_proto_init()
 	file_qbound_v1_samples_proto_init()
 	file_qbound_v1_settings_proto_init()
 	file_qbound_v1_size_proto_init()
+	file_qbound_v1_tandem_proto_init()
 	file_qbound_v1_analysis_proto_msgTypes[1].OneofWrappers = []any{
 		(*AnalyzeResponse_Report)(nil),
 		(*AnalyzeResponse_Progress)(nil),

@@ -19,10 +19,13 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	AnalysisService_Analyze_FullMethodName   = "/qbound.v1.AnalysisService/Analyze"
-	AnalysisService_Transient_FullMethodName = "/qbound.v1.AnalysisService/Transient"
-	AnalysisService_Solve_FullMethodName     = "/qbound.v1.AnalysisService/Solve"
-	AnalysisService_Size_FullMethodName      = "/qbound.v1.AnalysisService/Size"
+	AnalysisService_Analyze_FullMethodName      = "/qbound.v1.AnalysisService/Analyze"
+	AnalysisService_Transient_FullMethodName    = "/qbound.v1.AnalysisService/Transient"
+	AnalysisService_Solve_FullMethodName        = "/qbound.v1.AnalysisService/Solve"
+	AnalysisService_Size_FullMethodName         = "/qbound.v1.AnalysisService/Size"
+	AnalysisService_Reduce_FullMethodName       = "/qbound.v1.AnalysisService/Reduce"
+	AnalysisService_SolveNetwork_FullMethodName = "/qbound.v1.AnalysisService/SolveNetwork"
+	AnalysisService_SolveTandem_FullMethodName  = "/qbound.v1.AnalysisService/SolveTandem"
 )
 
 // AnalysisServiceClient is the client API for AnalysisService service.
@@ -47,6 +50,12 @@ type AnalysisServiceClient interface {
 	// Size takes a question and then the samples, and finds the least capacity
 	// or buffer that meets an objective in every period.
 	Size(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[SizeRequest, SizeResponse], error)
+	// Reduce bounds a histogram by smaller ones.
+	Reduce(ctx context.Context, in *ReduceRequest, opts ...grpc.CallOption) (*ReduceResponse, error)
+	// SolveNetwork brackets the steady state of a feed-forward network.
+	SolveNetwork(ctx context.Context, in *SolveNetworkRequest, opts ...grpc.CallOption) (*SolveNetworkResponse, error)
+	// SolveTandem brackets exponential queues in a row, and sends its progress.
+	SolveTandem(ctx context.Context, in *SolveTandemRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SolveTandemResponse], error)
 }
 
 type analysisServiceClient struct {
@@ -112,6 +121,45 @@ func (c *analysisServiceClient) Size(ctx context.Context, opts ...grpc.CallOptio
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type AnalysisService_SizeClient = grpc.ClientStreamingClient[SizeRequest, SizeResponse]
 
+func (c *analysisServiceClient) Reduce(ctx context.Context, in *ReduceRequest, opts ...grpc.CallOption) (*ReduceResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ReduceResponse)
+	err := c.cc.Invoke(ctx, AnalysisService_Reduce_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *analysisServiceClient) SolveNetwork(ctx context.Context, in *SolveNetworkRequest, opts ...grpc.CallOption) (*SolveNetworkResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SolveNetworkResponse)
+	err := c.cc.Invoke(ctx, AnalysisService_SolveNetwork_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *analysisServiceClient) SolveTandem(ctx context.Context, in *SolveTandemRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SolveTandemResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &AnalysisService_ServiceDesc.Streams[3], AnalysisService_SolveTandem_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[SolveTandemRequest, SolveTandemResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AnalysisService_SolveTandemClient = grpc.ServerStreamingClient[SolveTandemResponse]
+
 // AnalysisServiceServer is the server API for AnalysisService service.
 // All implementations must embed UnimplementedAnalysisServiceServer
 // for forward compatibility.
@@ -134,6 +182,12 @@ type AnalysisServiceServer interface {
 	// Size takes a question and then the samples, and finds the least capacity
 	// or buffer that meets an objective in every period.
 	Size(grpc.ClientStreamingServer[SizeRequest, SizeResponse]) error
+	// Reduce bounds a histogram by smaller ones.
+	Reduce(context.Context, *ReduceRequest) (*ReduceResponse, error)
+	// SolveNetwork brackets the steady state of a feed-forward network.
+	SolveNetwork(context.Context, *SolveNetworkRequest) (*SolveNetworkResponse, error)
+	// SolveTandem brackets exponential queues in a row, and sends its progress.
+	SolveTandem(*SolveTandemRequest, grpc.ServerStreamingServer[SolveTandemResponse]) error
 	mustEmbedUnimplementedAnalysisServiceServer()
 }
 
@@ -155,6 +209,15 @@ func (UnimplementedAnalysisServiceServer) Solve(context.Context, *SolveRequest) 
 }
 func (UnimplementedAnalysisServiceServer) Size(grpc.ClientStreamingServer[SizeRequest, SizeResponse]) error {
 	return status.Error(codes.Unimplemented, "method Size not implemented")
+}
+func (UnimplementedAnalysisServiceServer) Reduce(context.Context, *ReduceRequest) (*ReduceResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Reduce not implemented")
+}
+func (UnimplementedAnalysisServiceServer) SolveNetwork(context.Context, *SolveNetworkRequest) (*SolveNetworkResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SolveNetwork not implemented")
+}
+func (UnimplementedAnalysisServiceServer) SolveTandem(*SolveTandemRequest, grpc.ServerStreamingServer[SolveTandemResponse]) error {
+	return status.Error(codes.Unimplemented, "method SolveTandem not implemented")
 }
 func (UnimplementedAnalysisServiceServer) mustEmbedUnimplementedAnalysisServiceServer() {}
 func (UnimplementedAnalysisServiceServer) testEmbeddedByValue()                         {}
@@ -220,6 +283,53 @@ func _AnalysisService_Size_Handler(srv interface{}, stream grpc.ServerStream) er
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type AnalysisService_SizeServer = grpc.ClientStreamingServer[SizeRequest, SizeResponse]
 
+func _AnalysisService_Reduce_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReduceRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AnalysisServiceServer).Reduce(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AnalysisService_Reduce_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AnalysisServiceServer).Reduce(ctx, req.(*ReduceRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _AnalysisService_SolveNetwork_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SolveNetworkRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(AnalysisServiceServer).SolveNetwork(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: AnalysisService_SolveNetwork_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(AnalysisServiceServer).SolveNetwork(ctx, req.(*SolveNetworkRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _AnalysisService_SolveTandem_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(SolveTandemRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(AnalysisServiceServer).SolveTandem(m, &grpc.GenericServerStream[SolveTandemRequest, SolveTandemResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type AnalysisService_SolveTandemServer = grpc.ServerStreamingServer[SolveTandemResponse]
+
 // AnalysisService_ServiceDesc is the grpc.ServiceDesc for AnalysisService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -230,6 +340,14 @@ var AnalysisService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Solve",
 			Handler:    _AnalysisService_Solve_Handler,
+		},
+		{
+			MethodName: "Reduce",
+			Handler:    _AnalysisService_Reduce_Handler,
+		},
+		{
+			MethodName: "SolveNetwork",
+			Handler:    _AnalysisService_SolveNetwork_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{
@@ -248,6 +366,11 @@ var AnalysisService_ServiceDesc = grpc.ServiceDesc{
 			StreamName:    "Size",
 			Handler:       _AnalysisService_Size_Handler,
 			ClientStreams: true,
+		},
+		{
+			StreamName:    "SolveTandem",
+			Handler:       _AnalysisService_SolveTandem_Handler,
+			ServerStreams: true,
 		},
 	},
 	Metadata: "qbound/v1/analysis.proto",

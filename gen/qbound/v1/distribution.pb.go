@@ -137,7 +137,8 @@ func (x *Histogram) GetProbabilities() []float64 {
 // which tiny probabilities keep their digits.
 type Distribution struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The possible values, rising, in the unit of the field that holds it.
+	// The possible values, rising, in the unit of the field that holds it. The
+	// last of an upper distribution may be infinite.
 	Values []float64 `protobuf:"fixed64,1,rep,packed,name=values,proto3" json:"values,omitempty"`
 	// tail[i] is the probability of exceeding values[i]. The last is zero.
 	Tail          []float64 `protobuf:"fixed64,2,rep,packed,name=tail,proto3" json:"tail,omitempty"`
@@ -245,6 +246,185 @@ func (x *DistributionBracket) GetUpper() *Distribution {
 	return nil
 }
 
+// ResponseTime brackets the time from a batch's arrival until one of its units
+// has left, first come first served. It counts whole slots, the batch's own
+// included, plus any transmission time. The lower bound is the batch's first
+// unit, and the upper is the last unit admitted from the largest batch. Times
+// are in the unit of the field that holds it.
+type ResponseTime struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The mean.
+	Mean *Bracket `protobuf:"bytes,1,opt,name=mean,proto3" json:"mean,omitempty"`
+	// One entry for each of Detail.quantiles, in that order.
+	Quantiles []*TimeQuantile `protobuf:"bytes,2,rep,name=quantiles,proto3" json:"quantiles,omitempty"`
+	// The distribution.
+	Distribution  *DistributionBracket `protobuf:"bytes,3,opt,name=distribution,proto3" json:"distribution,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResponseTime) Reset() {
+	*x = ResponseTime{}
+	mi := &file_qbound_v1_distribution_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResponseTime) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResponseTime) ProtoMessage() {}
+
+func (x *ResponseTime) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_distribution_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResponseTime.ProtoReflect.Descriptor instead.
+func (*ResponseTime) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_distribution_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ResponseTime) GetMean() *Bracket {
+	if x != nil {
+		return x.Mean
+	}
+	return nil
+}
+
+func (x *ResponseTime) GetQuantiles() []*TimeQuantile {
+	if x != nil {
+		return x.Quantiles
+	}
+	return nil
+}
+
+func (x *ResponseTime) GetDistribution() *DistributionBracket {
+	if x != nil {
+		return x.Distribution
+	}
+	return nil
+}
+
+// TimeQuantile brackets the least time that suffices with a given probability.
+type TimeQuantile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The probability, such as 0.99.
+	Quantile float64 `protobuf:"fixed64,1,opt,name=quantile,proto3" json:"quantile,omitempty"`
+	// The time.
+	Time          *Bracket `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TimeQuantile) Reset() {
+	*x = TimeQuantile{}
+	mi := &file_qbound_v1_distribution_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TimeQuantile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TimeQuantile) ProtoMessage() {}
+
+func (x *TimeQuantile) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_distribution_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TimeQuantile.ProtoReflect.Descriptor instead.
+func (*TimeQuantile) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_distribution_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *TimeQuantile) GetQuantile() float64 {
+	if x != nil {
+		return x.Quantile
+	}
+	return 0
+}
+
+func (x *TimeQuantile) GetTime() *Bracket {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+// QueueQuantile brackets the least level that a queue stays within, with a
+// given probability.
+type QueueQuantile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The probability, such as 0.99.
+	Quantile float64 `protobuf:"fixed64,1,opt,name=quantile,proto3" json:"quantile,omitempty"`
+	// The level, in the request's unit.
+	Queue         *Bracket `protobuf:"bytes,2,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueueQuantile) Reset() {
+	*x = QueueQuantile{}
+	mi := &file_qbound_v1_distribution_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueueQuantile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueueQuantile) ProtoMessage() {}
+
+func (x *QueueQuantile) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_distribution_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueueQuantile.ProtoReflect.Descriptor instead.
+func (*QueueQuantile) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_distribution_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *QueueQuantile) GetQuantile() float64 {
+	if x != nil {
+		return x.Quantile
+	}
+	return 0
+}
+
+func (x *QueueQuantile) GetQueue() *Bracket {
+	if x != nil {
+		return x.Queue
+	}
+	return nil
+}
+
 var File_qbound_v1_distribution_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_distribution_proto_rawDesc = "" +
@@ -261,7 +441,17 @@ const file_qbound_v1_distribution_proto_rawDesc = "" +
 	"\x04tail\x18\x02 \x03(\x01R\x04tail\"s\n" +
 	"\x13DistributionBracket\x12-\n" +
 	"\x05lower\x18\x01 \x01(\v2\x17.qbound.v1.DistributionR\x05lower\x12-\n" +
-	"\x05upper\x18\x02 \x01(\v2\x17.qbound.v1.DistributionR\x05upperB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x05upper\x18\x02 \x01(\v2\x17.qbound.v1.DistributionR\x05upper\"\xb1\x01\n" +
+	"\fResponseTime\x12&\n" +
+	"\x04mean\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\x04mean\x125\n" +
+	"\tquantiles\x18\x02 \x03(\v2\x17.qbound.v1.TimeQuantileR\tquantiles\x12B\n" +
+	"\fdistribution\x18\x03 \x01(\v2\x1e.qbound.v1.DistributionBracketR\fdistribution\"R\n" +
+	"\fTimeQuantile\x12\x1a\n" +
+	"\bquantile\x18\x01 \x01(\x01R\bquantile\x12&\n" +
+	"\x04time\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\x04time\"U\n" +
+	"\rQueueQuantile\x12\x1a\n" +
+	"\bquantile\x18\x01 \x01(\x01R\bquantile\x12(\n" +
+	"\x05queue\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\x05queueB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_distribution_proto_rawDescOnce sync.Once
@@ -275,21 +465,29 @@ func file_qbound_v1_distribution_proto_rawDescGZIP() []byte {
 	return file_qbound_v1_distribution_proto_rawDescData
 }
 
-var file_qbound_v1_distribution_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_qbound_v1_distribution_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_qbound_v1_distribution_proto_goTypes = []any{
 	(*Bracket)(nil),             // 0: qbound.v1.Bracket
 	(*Histogram)(nil),           // 1: qbound.v1.Histogram
 	(*Distribution)(nil),        // 2: qbound.v1.Distribution
 	(*DistributionBracket)(nil), // 3: qbound.v1.DistributionBracket
+	(*ResponseTime)(nil),        // 4: qbound.v1.ResponseTime
+	(*TimeQuantile)(nil),        // 5: qbound.v1.TimeQuantile
+	(*QueueQuantile)(nil),       // 6: qbound.v1.QueueQuantile
 }
 var file_qbound_v1_distribution_proto_depIdxs = []int32{
 	2, // 0: qbound.v1.DistributionBracket.lower:type_name -> qbound.v1.Distribution
 	2, // 1: qbound.v1.DistributionBracket.upper:type_name -> qbound.v1.Distribution
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	0, // 2: qbound.v1.ResponseTime.mean:type_name -> qbound.v1.Bracket
+	5, // 3: qbound.v1.ResponseTime.quantiles:type_name -> qbound.v1.TimeQuantile
+	3, // 4: qbound.v1.ResponseTime.distribution:type_name -> qbound.v1.DistributionBracket
+	0, // 5: qbound.v1.TimeQuantile.time:type_name -> qbound.v1.Bracket
+	0, // 6: qbound.v1.QueueQuantile.queue:type_name -> qbound.v1.Bracket
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_distribution_proto_init() }
@@ -303,7 +501,7 @@ func file_qbound_v1_distribution_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_distribution_proto_rawDesc), len(file_qbound_v1_distribution_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -626,9 +626,12 @@ type ModelReport struct {
 	// The bits lost in such a slot.
 	Losses *DistributionBracket `protobuf:"bytes,10,opt,name=losses,proto3" json:"losses,omitempty"`
 	// The slots that one step draws together: 1 in the independent model.
-	RunSlots      uint32 `protobuf:"varint,11,opt,name=run_slots,json=runSlots,proto3" json:"run_slots,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	RunSlots uint32 `protobuf:"varint,11,opt,name=run_slots,json=runSlots,proto3" json:"run_slots,omitempty"`
+	// That of a batch in a slot of the period, chosen at random, in seconds. Unset
+	// without Detail.response_time, and in the correlated model.
+	ResponseSeconds *ResponseTime `protobuf:"bytes,12,opt,name=response_seconds,json=responseSeconds,proto3" json:"response_seconds,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *ModelReport) Reset() {
@@ -736,6 +739,13 @@ func (x *ModelReport) GetRunSlots() uint32 {
 		return x.RunSlots
 	}
 	return 0
+}
+
+func (x *ModelReport) GetResponseSeconds() *ResponseTime {
+	if x != nil {
+		return x.ResponseSeconds
+	}
+	return nil
 }
 
 // Grid is the set of queue levels that the solver worked on.
@@ -1102,7 +1112,7 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12&\n" +
 	"\x0fpeak_queue_bits\x18\x03 \x01(\x01R\rpeakQueueBits\x12\x1b\n" +
-	"\tlost_bits\x18\x04 \x01(\x01R\blostBits\"\xf8\x03\n" +
+	"\tlost_bits\x18\x04 \x01(\x01R\blostBits\"\xbc\x04\n" +
 	"\vModelReport\x12\x18\n" +
 	"\acoupled\x18\x01 \x01(\bR\acoupled\x12#\n" +
 	"\rcoupling_slot\x18\x02 \x01(\rR\fcouplingSlot\x12#\n" +
@@ -1117,7 +1127,8 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"departures\x126\n" +
 	"\x06losses\x18\n" +
 	" \x01(\v2\x1e.qbound.v1.DistributionBracketR\x06losses\x12\x1b\n" +
-	"\trun_slots\x18\v \x01(\rR\brunSlots\"J\n" +
+	"\trun_slots\x18\v \x01(\rR\brunSlots\x12B\n" +
+	"\x10response_seconds\x18\f \x01(\v2\x17.qbound.v1.ResponseTimeR\x0fresponseSeconds\"J\n" +
 	"\x04Grid\x12\x12\n" +
 	"\x04unit\x18\x01 \x01(\x01R\x04unit\x12\x14\n" +
 	"\x05cells\x18\x02 \x01(\rR\x05cells\x12\x18\n" +
@@ -1187,7 +1198,8 @@ var file_qbound_v1_report_proto_goTypes = []any{
 	(Model)(0),                     // 12: qbound.v1.Model
 	(*wrapperspb.DoubleValue)(nil), // 13: google.protobuf.DoubleValue
 	(*DistributionBracket)(nil),    // 14: qbound.v1.DistributionBracket
-	(*Bracket)(nil),                // 15: qbound.v1.Bracket
+	(*ResponseTime)(nil),           // 15: qbound.v1.ResponseTime
+	(*Bracket)(nil),                // 16: qbound.v1.Bracket
 }
 var file_qbound_v1_report_proto_depIdxs = []int32{
 	11, // 0: qbound.v1.PeriodReport.settings:type_name -> qbound.v1.Settings
@@ -1208,23 +1220,24 @@ var file_qbound_v1_report_proto_depIdxs = []int32{
 	14, // 15: qbound.v1.ModelReport.gmax:type_name -> qbound.v1.DistributionBracket
 	14, // 16: qbound.v1.ModelReport.departures:type_name -> qbound.v1.DistributionBracket
 	14, // 17: qbound.v1.ModelReport.losses:type_name -> qbound.v1.DistributionBracket
-	15, // 18: qbound.v1.Measures.full_probability:type_name -> qbound.v1.Bracket
-	15, // 19: qbound.v1.Measures.mean_queue_bits:type_name -> qbound.v1.Bracket
-	15, // 20: qbound.v1.Measures.loss_ratio:type_name -> qbound.v1.Bracket
-	15, // 21: qbound.v1.Measures.throughput_bits_per_second:type_name -> qbound.v1.Bracket
-	15, // 22: qbound.v1.Measures.mean_wait_seconds:type_name -> qbound.v1.Bracket
-	9,  // 23: qbound.v1.Measures.quantiles:type_name -> qbound.v1.Quantile
-	15, // 24: qbound.v1.Quantile.queue_bits:type_name -> qbound.v1.Bracket
-	15, // 25: qbound.v1.Quantile.wait_seconds:type_name -> qbound.v1.Bracket
-	8,  // 26: qbound.v1.Envelope.bound:type_name -> qbound.v1.Measures
-	14, // 27: qbound.v1.Envelope.queue:type_name -> qbound.v1.DistributionBracket
-	7,  // 28: qbound.v1.Envelope.grid:type_name -> qbound.v1.Grid
-	3,  // 29: qbound.v1.Envelope.notes:type_name -> qbound.v1.Note
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	15, // 18: qbound.v1.ModelReport.response_seconds:type_name -> qbound.v1.ResponseTime
+	16, // 19: qbound.v1.Measures.full_probability:type_name -> qbound.v1.Bracket
+	16, // 20: qbound.v1.Measures.mean_queue_bits:type_name -> qbound.v1.Bracket
+	16, // 21: qbound.v1.Measures.loss_ratio:type_name -> qbound.v1.Bracket
+	16, // 22: qbound.v1.Measures.throughput_bits_per_second:type_name -> qbound.v1.Bracket
+	16, // 23: qbound.v1.Measures.mean_wait_seconds:type_name -> qbound.v1.Bracket
+	9,  // 24: qbound.v1.Measures.quantiles:type_name -> qbound.v1.Quantile
+	16, // 25: qbound.v1.Quantile.queue_bits:type_name -> qbound.v1.Bracket
+	16, // 26: qbound.v1.Quantile.wait_seconds:type_name -> qbound.v1.Bracket
+	8,  // 27: qbound.v1.Envelope.bound:type_name -> qbound.v1.Measures
+	14, // 28: qbound.v1.Envelope.queue:type_name -> qbound.v1.DistributionBracket
+	7,  // 29: qbound.v1.Envelope.grid:type_name -> qbound.v1.Grid
+	3,  // 30: qbound.v1.Envelope.notes:type_name -> qbound.v1.Note
+	31, // [31:31] is the sub-list for method output_type
+	31, // [31:31] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_report_proto_init() }

@@ -100,7 +100,10 @@ type Samples struct {
 	// The server holds back the last few readings, in case an earlier one is
 	// still on its way. True says that none is. The end of an Analyze or Size
 	// stream says so too.
-	Flush         bool `protobuf:"varint,5,opt,name=flush,proto3" json:"flush,omitempty"`
+	Flush bool `protobuf:"varint,5,opt,name=flush,proto3" json:"flush,omitempty"`
+	// With Settings.variable_service, the bits that could be sent in each slot:
+	// one for each of bits. Otherwise empty.
+	ServiceBits   []float64 `protobuf:"fixed64,6,rep,packed,name=service_bits,json=serviceBits,proto3" json:"service_bits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -168,6 +171,13 @@ func (x *Samples) GetFlush() bool {
 		return x.Flush
 	}
 	return false
+}
+
+func (x *Samples) GetServiceBits() []float64 {
+	if x != nil {
+		return x.ServiceBits
+	}
+	return nil
 }
 
 // Reading is one look at a counter that only goes up.
@@ -349,14 +359,15 @@ var File_qbound_v1_samples_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_samples_proto_rawDesc = "" +
 	"\n" +
-	"\x17qbound/v1/samples.proto\x12\tqbound.v1\"\xb4\x01\n" +
+	"\x17qbound/v1/samples.proto\x12\tqbound.v1\"\xd7\x01\n" +
 	"\aSamples\x12\x1d\n" +
 	"\n" +
 	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x12\x12\n" +
 	"\x04bits\x18\x02 \x03(\x01R\x04bits\x12.\n" +
 	"\breadings\x18\x03 \x03(\v2\x12.qbound.v1.ReadingR\breadings\x120\n" +
 	"\ttime_unit\x18\x04 \x01(\x0e2\x13.qbound.v1.TimeUnitR\btimeUnit\x12\x14\n" +
-	"\x05flush\x18\x05 \x01(\bR\x05flush\"u\n" +
+	"\x05flush\x18\x05 \x01(\bR\x05flush\x12!\n" +
+	"\fservice_bits\x18\x06 \x03(\x01R\vserviceBits\"u\n" +
 	"\aReading\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x03R\x04time\x12\x16\n" +
 	"\x06octets\x18\x02 \x01(\x04R\x06octets\x12\x18\n" +

@@ -157,9 +157,18 @@ type Settings struct {
 	Counters uint32 `protobuf:"varint,10,opt,name=counters,proto3" json:"counters,omitempty"`
 	// True if the samples are known to be what the link sent, not what it was
 	// offered. Each report then has a note that says so.
-	CarriedLoad   bool `protobuf:"varint,11,opt,name=carried_load,json=carriedLoad,proto3" json:"carried_load,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	CarriedLoad bool `protobuf:"varint,11,opt,name=carried_load,json=carriedLoad,proto3" json:"carried_load,omitempty"`
+	// True if each slot comes with its own service, in place of the capacity.
+	// Waits are then at the period's mean service. Only Analyze takes it.
+	VariableService bool `protobuf:"varint,12,opt,name=variable_service,json=variableService,proto3" json:"variable_service,omitempty"`
+	// Random early detection. Unset means that traffic is lost only when the
+	// buffer is full. Only the independent model has it, and the replay admits the
+	// mean share.
+	Red *Red `protobuf:"bytes,13,opt,name=red,proto3" json:"red,omitempty"`
+	// A fixed time to add to each response time. Zero adds none.
+	TransmissionTime *durationpb.Duration `protobuf:"bytes,14,opt,name=transmission_time,json=transmissionTime,proto3" json:"transmission_time,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Settings) Reset() {
@@ -269,6 +278,132 @@ func (x *Settings) GetCarriedLoad() bool {
 	return false
 }
 
+func (x *Settings) GetVariableService() bool {
+	if x != nil {
+		return x.VariableService
+	}
+	return false
+}
+
+func (x *Settings) GetRed() *Red {
+	if x != nil {
+		return x.Red
+	}
+	return nil
+}
+
+func (x *Settings) GetTransmissionTime() *durationpb.Duration {
+	if x != nil {
+		return x.TransmissionTime
+	}
+	return nil
+}
+
+// Red is random early detection, in its immediate form: each unit of a batch in
+// turn is admitted with a probability that depends on the level just then. The
+// level runs up to the buffer plus a slot's service, where nothing is admitted.
+// The grid's unit is part of this model, and must divide both.
+type Red struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The curve, in straight lines between its points and flat beyond them. It
+	// must not rise. Empty means 1 up to a fill of 0.5, falling to 0 at 1.
+	Curve         []*RedPoint `protobuf:"bytes,1,rep,name=curve,proto3" json:"curve,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Red) Reset() {
+	*x = Red{}
+	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Red) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Red) ProtoMessage() {}
+
+func (x *Red) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Red.ProtoReflect.Descriptor instead.
+func (*Red) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Red) GetCurve() []*RedPoint {
+	if x != nil {
+		return x.Curve
+	}
+	return nil
+}
+
+// RedPoint is a point of an admission curve.
+type RedPoint struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The level, as a share of the buffer plus a slot's service.
+	Fill float64 `protobuf:"fixed64,1,opt,name=fill,proto3" json:"fill,omitempty"`
+	// The probability of admission there.
+	Admit         float64 `protobuf:"fixed64,2,opt,name=admit,proto3" json:"admit,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RedPoint) Reset() {
+	*x = RedPoint{}
+	mi := &file_qbound_v1_settings_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RedPoint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RedPoint) ProtoMessage() {}
+
+func (x *RedPoint) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_settings_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RedPoint.ProtoReflect.Descriptor instead.
+func (*RedPoint) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RedPoint) GetFill() float64 {
+	if x != nil {
+		return x.Fill
+	}
+	return 0
+}
+
+func (x *RedPoint) GetAdmit() float64 {
+	if x != nil {
+		return x.Admit
+	}
+	return 0
+}
+
 // Objective is a limit on loss, on delay, or on both.
 type Objective struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -285,7 +420,7 @@ type Objective struct {
 
 func (x *Objective) Reset() {
 	*x = Objective{}
-	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	mi := &file_qbound_v1_settings_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -297,7 +432,7 @@ func (x *Objective) String() string {
 func (*Objective) ProtoMessage() {}
 
 func (x *Objective) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_settings_proto_msgTypes[1]
+	mi := &file_qbound_v1_settings_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -310,7 +445,7 @@ func (x *Objective) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Objective.ProtoReflect.Descriptor instead.
 func (*Objective) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{1}
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Objective) GetMaxLossRatio() float64 {
@@ -355,7 +490,7 @@ type SolverOptions struct {
 
 func (x *SolverOptions) Reset() {
 	*x = SolverOptions{}
-	mi := &file_qbound_v1_settings_proto_msgTypes[2]
+	mi := &file_qbound_v1_settings_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -367,7 +502,7 @@ func (x *SolverOptions) String() string {
 func (*SolverOptions) ProtoMessage() {}
 
 func (x *SolverOptions) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_settings_proto_msgTypes[2]
+	mi := &file_qbound_v1_settings_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -380,7 +515,7 @@ func (x *SolverOptions) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SolverOptions.ProtoReflect.Descriptor instead.
 func (*SolverOptions) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{2}
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *SolverOptions) GetMethod() Method {
@@ -428,14 +563,16 @@ type Detail struct {
 	Points uint32 `protobuf:"varint,4,opt,name=points,proto3" json:"points,omitempty"`
 	// Adds each period's headroom, which needs an objective and takes about ten
 	// more solves. False leaves it out. Solve ignores it.
-	Headroom      bool `protobuf:"varint,5,opt,name=headroom,proto3" json:"headroom,omitempty"`
+	Headroom bool `protobuf:"varint,5,opt,name=headroom,proto3" json:"headroom,omitempty"`
+	// Adds response times, in the independent model. False leaves them out.
+	ResponseTime  bool `protobuf:"varint,6,opt,name=response_time,json=responseTime,proto3" json:"response_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Detail) Reset() {
 	*x = Detail{}
-	mi := &file_qbound_v1_settings_proto_msgTypes[3]
+	mi := &file_qbound_v1_settings_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -447,7 +584,7 @@ func (x *Detail) String() string {
 func (*Detail) ProtoMessage() {}
 
 func (x *Detail) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_settings_proto_msgTypes[3]
+	mi := &file_qbound_v1_settings_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -460,7 +597,7 @@ func (x *Detail) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Detail.ProtoReflect.Descriptor instead.
 func (*Detail) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{3}
+	return file_qbound_v1_settings_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Detail) GetQuantiles() []float64 {
@@ -498,11 +635,18 @@ func (x *Detail) GetHeadroom() bool {
 	return false
 }
 
+func (x *Detail) GetResponseTime() bool {
+	if x != nil {
+		return x.ResponseTime
+	}
+	return false
+}
+
 var File_qbound_v1_settings_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\n" +
-	"\x18qbound/v1/settings.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\"\xfa\x03\n" +
+	"\x18qbound/v1/settings.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\"\x8f\x05\n" +
 	"\bSettings\x12-\n" +
 	"\x04slot\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04slot\x127\n" +
 	"\x18capacity_bits_per_second\x18\x02 \x01(\x01R\x15capacityBitsPerSecond\x12\x1f\n" +
@@ -517,7 +661,15 @@ const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\tobjective\x18\t \x01(\v2\x14.qbound.v1.ObjectiveR\tobjective\x12\x1a\n" +
 	"\bcounters\x18\n" +
 	" \x01(\rR\bcounters\x12!\n" +
-	"\fcarried_load\x18\v \x01(\bR\vcarriedLoad\"\x90\x01\n" +
+	"\fcarried_load\x18\v \x01(\bR\vcarriedLoad\x12)\n" +
+	"\x10variable_service\x18\f \x01(\bR\x0fvariableService\x12 \n" +
+	"\x03red\x18\r \x01(\v2\x0e.qbound.v1.RedR\x03red\x12F\n" +
+	"\x11transmission_time\x18\x0e \x01(\v2\x19.google.protobuf.DurationR\x10transmissionTime\"0\n" +
+	"\x03Red\x12)\n" +
+	"\x05curve\x18\x01 \x03(\v2\x13.qbound.v1.RedPointR\x05curve\"4\n" +
+	"\bRedPoint\x12\x12\n" +
+	"\x04fill\x18\x01 \x01(\x01R\x04fill\x12\x14\n" +
+	"\x05admit\x18\x02 \x01(\x01R\x05admit\"\x90\x01\n" +
 	"\tObjective\x12$\n" +
 	"\x0emax_loss_ratio\x18\x01 \x01(\x01R\fmaxLossRatio\x126\n" +
 	"\tmax_delay\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bmaxDelay\x12%\n" +
@@ -526,13 +678,14 @@ const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\x06method\x18\x01 \x01(\x0e2\x11.qbound.v1.MethodR\x06method\x12\x12\n" +
 	"\x04unit\x18\x02 \x01(\x01R\x04unit\x12\x1b\n" +
 	"\tmax_cells\x18\x03 \x01(\rR\bmaxCells\x12\x12\n" +
-	"\x04bins\x18\x04 \x01(\rR\x04bins\"\xba\x01\n" +
+	"\x04bins\x18\x04 \x01(\rR\x04bins\"\xdf\x01\n" +
 	"\x06Detail\x12\x1c\n" +
 	"\tquantiles\x18\x01 \x03(\x01R\tquantiles\x12/\n" +
 	"\x13queue_distributions\x18\x02 \x01(\bR\x12queueDistributions\x12-\n" +
 	"\x12flow_distributions\x18\x03 \x01(\bR\x11flowDistributions\x12\x16\n" +
 	"\x06points\x18\x04 \x01(\rR\x06points\x12\x1a\n" +
-	"\bheadroom\x18\x05 \x01(\bR\bheadroom*K\n" +
+	"\bheadroom\x18\x05 \x01(\bR\bheadroom\x12#\n" +
+	"\rresponse_time\x18\x06 \x01(\bR\fresponseTime*K\n" +
 	"\x05Model\x12\x15\n" +
 	"\x11MODEL_UNSPECIFIED\x10\x00\x12\x15\n" +
 	"\x11MODEL_INDEPENDENT\x10\x01\x12\x14\n" +
@@ -555,31 +708,36 @@ func file_qbound_v1_settings_proto_rawDescGZIP() []byte {
 }
 
 var file_qbound_v1_settings_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_qbound_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_qbound_v1_settings_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_qbound_v1_settings_proto_goTypes = []any{
 	(Model)(0),                  // 0: qbound.v1.Model
 	(Method)(0),                 // 1: qbound.v1.Method
 	(*Settings)(nil),            // 2: qbound.v1.Settings
-	(*Objective)(nil),           // 3: qbound.v1.Objective
-	(*SolverOptions)(nil),       // 4: qbound.v1.SolverOptions
-	(*Detail)(nil),              // 5: qbound.v1.Detail
-	(*durationpb.Duration)(nil), // 6: google.protobuf.Duration
+	(*Red)(nil),                 // 3: qbound.v1.Red
+	(*RedPoint)(nil),            // 4: qbound.v1.RedPoint
+	(*Objective)(nil),           // 5: qbound.v1.Objective
+	(*SolverOptions)(nil),       // 6: qbound.v1.SolverOptions
+	(*Detail)(nil),              // 7: qbound.v1.Detail
+	(*durationpb.Duration)(nil), // 8: google.protobuf.Duration
 }
 var file_qbound_v1_settings_proto_depIdxs = []int32{
-	6, // 0: qbound.v1.Settings.slot:type_name -> google.protobuf.Duration
-	6, // 1: qbound.v1.Settings.period:type_name -> google.protobuf.Duration
-	0, // 2: qbound.v1.Settings.models:type_name -> qbound.v1.Model
-	4, // 3: qbound.v1.Settings.solver:type_name -> qbound.v1.SolverOptions
-	5, // 4: qbound.v1.Settings.detail:type_name -> qbound.v1.Detail
-	6, // 5: qbound.v1.Settings.run_length:type_name -> google.protobuf.Duration
-	3, // 6: qbound.v1.Settings.objective:type_name -> qbound.v1.Objective
-	6, // 7: qbound.v1.Objective.max_delay:type_name -> google.protobuf.Duration
-	1, // 8: qbound.v1.SolverOptions.method:type_name -> qbound.v1.Method
-	9, // [9:9] is the sub-list for method output_type
-	9, // [9:9] is the sub-list for method input_type
-	9, // [9:9] is the sub-list for extension type_name
-	9, // [9:9] is the sub-list for extension extendee
-	0, // [0:9] is the sub-list for field type_name
+	8,  // 0: qbound.v1.Settings.slot:type_name -> google.protobuf.Duration
+	8,  // 1: qbound.v1.Settings.period:type_name -> google.protobuf.Duration
+	0,  // 2: qbound.v1.Settings.models:type_name -> qbound.v1.Model
+	6,  // 3: qbound.v1.Settings.solver:type_name -> qbound.v1.SolverOptions
+	7,  // 4: qbound.v1.Settings.detail:type_name -> qbound.v1.Detail
+	8,  // 5: qbound.v1.Settings.run_length:type_name -> google.protobuf.Duration
+	5,  // 6: qbound.v1.Settings.objective:type_name -> qbound.v1.Objective
+	3,  // 7: qbound.v1.Settings.red:type_name -> qbound.v1.Red
+	8,  // 8: qbound.v1.Settings.transmission_time:type_name -> google.protobuf.Duration
+	4,  // 9: qbound.v1.Red.curve:type_name -> qbound.v1.RedPoint
+	8,  // 10: qbound.v1.Objective.max_delay:type_name -> google.protobuf.Duration
+	1,  // 11: qbound.v1.SolverOptions.method:type_name -> qbound.v1.Method
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_settings_proto_init() }
@@ -593,7 +751,7 @@ func file_qbound_v1_settings_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_settings_proto_rawDesc), len(file_qbound_v1_settings_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -111,6 +111,8 @@ func normalize(l *qboundv1.Link) error {
 	switch {
 	case err != nil:
 		return wire.Within("link", err)
+	case s.VariableService:
+		return wire.Invalid("link.settings.variable_service", "a link needs a constant capacity")
 	case len(m.GetModels()) > 2:
 		return wire.Invalid("link.settings.models", "there are %d, and the limit is 2", len(m.GetModels()))
 	case s.Period/s.Slot > maxPeriodSlots:
@@ -131,7 +133,13 @@ func normalize(l *qboundv1.Link) error {
 func discardUnknown(m protoreflect.Message) {
 	m.SetUnknown(nil)
 	m.Range(func(f protoreflect.FieldDescriptor, v protoreflect.Value) bool {
-		if f.Message() != nil && !f.IsMap() && !f.IsList() {
+		switch {
+		case f.Message() == nil || f.IsMap():
+		case f.IsList():
+			for i := range v.List().Len() {
+				discardUnknown(v.List().Get(i).Message())
+			}
+		default:
 			discardUnknown(v.Message())
 		}
 		return true

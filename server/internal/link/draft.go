@@ -15,7 +15,6 @@ import (
 	"github.com/qbound/qbound/server/internal/slots"
 	"github.com/qbound/qbound/server/internal/storagepb"
 	"github.com/qbound/qbound/server/internal/wire"
-	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
 )
 
@@ -107,11 +106,7 @@ func (d *draft) checkVolumes(s *qboundv1.Samples) error {
 	if (first+uint64(len(s.GetBits())))/d.def.slots >= traffic.MaxPeriods {
 		return wire.Invalid("samples.first_slot", "the link has reached the limit of %d periods; create another", traffic.MaxPeriods)
 	}
-	if i := slices.IndexFunc(s.GetBits(), func(v float64) bool { return !(v >= 0 && v <= queue.MaxAmount) }); i >= 0 {
-		return wire.Invalid("samples.bits", "slot %d has %v; give an amount from 0 to %v, or skip the slot if it is unknown",
-			first+uint64(i), s.GetBits()[i], queue.MaxAmount)
-	}
-	return nil
+	return wire.InSettings(traffic.Batch{FirstSlot: first, Bits: s.GetBits()}.Validate())
 }
 
 func (d *draft) addVolumes(b batch) error {

@@ -98,6 +98,8 @@ func checkBatch(req *qboundv1.IngestRequest) error {
 		return wire.Invalid("samples.bits", "there are %d, and the limit is %d in a batch", len(s.GetBits()), maxBatchSlots)
 	case len(s.GetReadings()) > maxBatchReadings:
 		return wire.Invalid("samples.readings", "there are %d, and the limit is %d in a batch", len(s.GetReadings()), maxBatchReadings)
+	case len(s.GetServiceBits()) > 0:
+		return wire.Invalid("samples.service_bits", "a link needs a constant capacity")
 	case len(req.GetWriter()) > maxWriterName:
 		return wire.Invalid("writer", "it has %d bytes, and the limit is %d", len(req.GetWriter()), maxWriterName)
 	}

@@ -68,13 +68,58 @@ func (d Detail) transients(gmin, gcur, gmax queue.Distribution) (_, _, _ *qbound
 }
 
 // flowsOf returns a slot's departures and losses, or nil if they are not wanted.
-func (d Detail) flowsOf(ctx context.Context, q queue.Queue, arrivals histogram.Histogram, m queue.Measures) (_, _ *qboundv1.DistributionBracket, _ error) {
-	if !d.flows || len(arrivals.Values) == 0 {
+func (d Detail) flowsOf(ctx context.Context, q queue.Queue, load queue.Load, m queue.Measures) (_, _ *qboundv1.DistributionBracket, _ error) {
+	if !d.flows {
 		return nil, nil, nil
 	}
-	departures, losses, err := q.Flows(ctx, arrivals, m.Before, d.points)
+	departures, losses, err := q.Flows(ctx, load, m.Before, d.points)
 	if err != nil {
 		return nil, nil, err
 	}
 	return distribution(departures), distribution(losses), nil
+}
+
+// responseOf returns a batch's response time, or nil if it is not wanted.
+func (d Detail) responseOf(ctx context.Context, q queue.Queue, load queue.Load, m queue.Measures, slot, fixed float64) (*qboundv1.ResponseTime, error) {
+	if !d.response {
+		return nil, nil
+	}
+	r, err := q.ResponseTime(ctx, load, m)
+	if err != nil {
+		return nil, err
+	}
+	return d.responseTime(r, slot, fixed), nil
+}
+
+// responseTime returns r in a unit in which a slot has that length, plus a fixed time.
+func (d Detail) responseTime(r queue.ResponseTime, slot, fixed float64) *qboundv1.ResponseTime {
+	times := func(b queue.Bracket) *qboundv1.Bracket {
+		return &qboundv1.Bracket{Lower: b.Lower*slot + fixed, Upper: b.Upper*slot + fixed}
+	}
+	m := &qboundv1.ResponseTime{Mean: times(r.Mean)}
+	for _, p := range d.quantiles {
+		m.Quantiles = append(m.Quantiles, &qboundv1.TimeQuantile{Quantile: p, Time: times(r.Quantile(p))})
+	}
+	thin := queue.Thin(d.points, r.Distribution)[0]
+	thin.Values = slices.Clone(thin.Values)
+	for i, slots := range thin.Values {
+		thin.Values[i] = slots*slot + fixed
+	}
+	m.Distribution = distribution(thin)
+	return m
+}
+
+func (d Detail) queueQuantiles(q queue.Distribution) (all []*qboundv1.QueueQuantile) {
+	for _, p := range d.quantiles {
+		all = append(all, &qboundv1.QueueQuantile{Quantile: p, Queue: bracket(q.Quantile(p))})
+	}
+	return all
+}
+
+// thinned returns one distribution, or nil if it is not wanted.
+func (d Detail) thinned(wanted bool, q queue.Distribution) *qboundv1.DistributionBracket {
+	if !wanted {
+		return nil
+	}
+	return distribution(queue.Thin(d.points, q)[0])
 }

@@ -4,48 +4,75 @@ import (
 	"context"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
-	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/queue"
 )
 
+const maxLevels = 32
+
 // A Problem is a queue in plain units, and how to solve it.
 type Problem struct {
-	Queue    queue.Queue
-	Arrivals histogram.Histogram
-	Options  queue.Options
+	Queue   queue.Queue
+	Load    queue.Load
+	Options queue.Options
 }
 
 // ReadProblem reads the queue and solver fields of a request.
 func ReadProblem(m *qboundv1.Queue, solver *qboundv1.SolverOptions) (*Problem, error) {
-	p := &Problem{Queue: queue.Queue{Service: m.GetService(), Buffer: m.GetBuffer()}}
+	p := &Problem{Queue: queue.Queue{Service: m.GetService(), Buffer: m.GetBuffer(), RED: readRED(m.GetRed())}}
 	var err error
-	if p.Arrivals, err = ReadHistogram("queue.arrivals", m.GetArrivals()); err != nil {
+	if p.Load.Arrivals, err = ReadHistogram("queue.arrivals", m.GetArrivals()); err != nil {
+		return nil, err
+	}
+	if p.Load.Service, err = ReadOptionalHistogram("queue.variable_service", m.GetVariableService()); err != nil {
 		return nil, err
 	}
 	p.Options, err = readOptions("solver.", solver)
 	return p, err
 }
 
-// Steady returns the message for p's steady state.
-func (p *Problem) Steady(ctx context.Context, s *queue.SteadyState, d Detail) (*qboundv1.SolveResponse, error) {
+// Steady solves p's steady state, and returns what req asks of it.
+func (p *Problem) Steady(ctx context.Context, req *qboundv1.SolveRequest, d Detail) (*qboundv1.SolveResponse, error) {
+	options, fixed := p.Options, req.GetTransmissionSlots()
+	if !(fixed >= 0 && fixed <= queue.MaxAmount) {
+		return nil, Invalid("transmission_slots", "%v is out of range; give a time from 0 to %v", fixed, queue.MaxAmount)
+	}
+	if len(req.GetLevels()) > maxLevels {
+		return nil, Invalid("levels", "there are %d, and the limit is %d", len(req.GetLevels()), maxLevels)
+	}
+	for _, level := range req.GetLevels() {
+		options.Reach = max(options.Reach, level)
+	}
+	s, err := p.Queue.Steady(ctx, p.Load, options)
+	if err != nil {
+		return nil, err
+	}
+	service := p.Queue.Service
+	if len(p.Load.Service.Values) > 0 {
+		service = p.Load.Service.Mean()
+	}
 	m := &qboundv1.SolveResponse{
 		FullProbability: bracket(s.Full),
 		MeanQueue:       bracket(s.MeanQueue),
 		LossRatio:       bracket(s.LossRatio),
 		Throughput:      bracket(s.Throughput),
-		MeanWaitSlots:   bracket(s.MeanQueue.Over(p.Queue.Service)),
+		MeanWaitSlots:   bracket(s.MeanQueue.Over(service)),
+		Quantiles:       d.queueQuantiles(s.After),
 		Coupled:         s.Coupled,
 		CouplingSlot:    uint32(s.CouplingSlot),
 		Grid:            grid(s.Grid),
+		Queue:           d.thinned(d.queues, s.After),
+		Unstable:        s.Unstable,
 	}
-	for _, q := range d.quantiles {
-		m.Quantiles = append(m.Quantiles, &qboundv1.QueueQuantile{Quantile: q, Queue: bracket(s.After.Quantile(q))})
+	for _, level := range req.GetLevels() {
+		m.Overflows = append(m.Overflows, &qboundv1.Overflow{Level: level, Probability: bracket(s.After.Above(level))})
 	}
-	if d.queues {
-		m.Queue = distribution(queue.Thin(d.points, s.After)[0])
+	if s.Unstable {
+		return m, nil
 	}
-	var err error
-	m.Departures, m.Losses, err = d.flowsOf(ctx, p.Queue, p.Arrivals, s.Measures)
+	if m.Departures, m.Losses, err = d.flowsOf(ctx, p.Queue, p.Load, s.Measures); err != nil {
+		return nil, err
+	}
+	m.ResponseSlots, err = d.responseOf(ctx, p.Queue, p.Load, s.Measures, 1, fixed)
 	return m, err
 }
 

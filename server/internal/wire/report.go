@@ -7,7 +7,6 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
-	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
 )
@@ -17,6 +16,11 @@ import (
 func (s *Settings) Report(ctx context.Context, r *traffic.Report, res Resolution) (*qboundv1.PeriodReport, error) {
 	q, o := s.Queue(), r.Observed
 	known := float64(o.Slots)
+	if s.VariableService {
+		mean := *s
+		mean.Capacity = ratio(o.Service, known*s.Slot.Seconds())
+		s = &mean
+	}
 	m := &qboundv1.PeriodReport{
 		Period:       uint32(r.Number),
 		FirstSlot:    r.FirstSlot,
@@ -24,7 +28,7 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report, res Resolution
 		MissingSlots: uint32(len(r.Bits) - o.Slots),
 		Short:        r.Short,
 		ArrivedBits:  o.Arrived,
-		Load:         ratio(o.Arrived, known*q.Service),
+		Load:         ratio(o.Arrived, o.Service),
 		Settings:     s.message,
 		Observed: &qboundv1.Observed{
 			LossRatio:               o.LossRatio(),
@@ -56,10 +60,15 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report, res Resolution
 	if s.Headroom {
 		m.Headroom = wrapperspb.Double(r.Headroom)
 	}
-	var err error
-	if independent := r.Models[traffic.Independent]; independent != nil && s.detail.flows {
-		m.Independent.Departures, m.Independent.Losses, err = s.detail.flowsOf(ctx, q, histogram.Histogram{Values: r.Known()}, independent.Average)
+	if m.Independent == nil || o.Slots == 0 || !s.detail.flows && !s.detail.response {
+		return m, nil
 	}
+	var err error
+	load, average := r.Load(), r.Models[traffic.Independent].Average
+	if m.Independent.Departures, m.Independent.Losses, err = s.detail.flowsOf(ctx, q, load, average); err != nil {
+		return nil, err
+	}
+	m.Independent.ResponseSeconds, err = s.detail.responseOf(ctx, q, load, average, s.Slot.Seconds(), s.transmission.Seconds())
 	return m, err
 }
 
@@ -86,9 +95,7 @@ func (s *Settings) Envelope(ctx context.Context, e *traffic.Envelope, res Resolu
 		return nil, err
 	}
 	m.Load, m.Bound, m.Grid = ratio(e.Histogram().Mean(), s.Queue().Service), s.measures(bound.Measures), grid(bound.Grid)
-	if s.detail.queues {
-		m.Queue = distribution(queue.Thin(s.detail.points, bound.After)[0])
-	}
+	m.Queue = s.detail.thinned(s.detail.queues, bound.After)
 	return m, nil
 }
 
@@ -120,7 +127,9 @@ func (s *Settings) model(r *queue.Result) *qboundv1.ModelReport {
 
 func (s *Settings) measures(r queue.Measures) *qboundv1.Measures {
 	throughput := r.Throughput.Over(s.Slot.Seconds())
-	throughput.Upper = min(throughput.Upper, s.Capacity)
+	if !s.VariableService { // a mean capacity is no limit on the last slot
+		throughput = throughput.Meet(queue.Bracket{Upper: s.Capacity})
+	}
 	m := &qboundv1.Measures{
 		FullProbability:         bracket(r.Full),
 		MeanQueueBits:           bracket(r.MeanQueue),

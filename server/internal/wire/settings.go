@@ -30,8 +30,9 @@ type Settings struct {
 	// Counters is how many counters readings may come from: at least one.
 	Counters int
 
-	detail  Detail
-	message *qboundv1.Settings
+	transmission time.Duration
+	detail       Detail
+	message      *qboundv1.Settings
 }
 
 // ReadSettings checks the settings field of a request.
@@ -42,6 +43,7 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	s := &Settings{message: m}
 	s.Capacity, s.Buffer = m.GetCapacityBitsPerSecond(), m.GetBufferBits()
 	s.Objective.MaxLoss, s.Objective.Quantile = m.GetObjective().GetMaxLossRatio(), m.GetObjective().GetDelayQuantile()
+	s.VariableService, s.RED = m.GetVariableService(), readRED(m.GetRed())
 	s.Headroom = m.GetDetail().GetHeadroom()
 	if m.GetCounters() > maxCounters {
 		return nil, Invalid("settings.counters", "there are %d, and the limit is %d", m.GetCounters(), maxCounters)
@@ -56,6 +58,7 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 		{"slot", m.GetSlot(), &s.Slot},
 		{"period", m.GetPeriod(), &s.Period},
 		{"run_length", m.GetRunLength(), &s.RunLength},
+		{"transmission_time", m.GetTransmissionTime(), &s.transmission},
 		{"objective.max_delay", m.GetObjective().GetMaxDelay(), &s.Objective.MaxDelay},
 	} {
 		if *d.to, err = ReadDuration("settings."+d.field, d.from); err != nil {
@@ -77,7 +80,24 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	if s.detail, err = ReadDetail("settings.detail.", m.GetDetail()); err != nil {
 		return nil, err
 	}
+	if s.transmission < 0 {
+		return nil, Invalid("settings.transmission_time", "%v is negative", s.transmission)
+	}
+	if s.detail.flows && (s.VariableService || s.RED != nil) {
+		return nil, Invalid("settings.detail.flow_distributions", "they are not offered with RED, or with a service for each slot")
+	}
 	return s, InSettings(s.Validate())
+}
+
+func readRED(m *qboundv1.Red) *queue.RED {
+	if m == nil {
+		return nil
+	}
+	red := new(queue.RED)
+	for _, p := range m.GetCurve() {
+		red.Curve = append(red.Curve, queue.REDPoint{Fill: p.GetFill(), Admit: p.GetAdmit()})
+	}
+	return red
 }
 
 // ReadDuration returns zero for an unset field.
@@ -104,9 +124,9 @@ func readOptions(prefix string, m *qboundv1.SolverOptions) (queue.Options, error
 
 // Detail is the optional parts of an answer, checked and with defaults applied.
 type Detail struct {
-	quantiles     []float64
-	queues, flows bool
-	points        int
+	quantiles               []float64
+	queues, flows, response bool
+	points                  int
 }
 
 // ReadDetail checks m, whose fields have that prefix in the request.
@@ -115,6 +135,7 @@ func ReadDetail(prefix string, m *qboundv1.Detail) (Detail, error) {
 		quantiles: m.GetQuantiles(),
 		queues:    m.GetQueueDistributions(),
 		flows:     m.GetFlowDistributions(),
+		response:  m.GetResponseTime(),
 		points:    int(cmp.Or(m.GetPoints(), defaultPoints)),
 	}
 	if d.points < 2 || d.points > maxPoints {

@@ -1,0 +1,113 @@
+package queue
+
+import (
+	"cmp"
+	"context"
+	"math"
+)
+
+// depth is how many times the tail of an unlimited queue falls by e before it is
+// cut off.
+const depth = 37
+
+// unlimited is Steady for an infinite buffer.
+//
+// If E[e^(θU)] ≤ 1, then P(Q > x) ≤ e^(−θx). A queue with the buffer B is no
+// larger than the unlimited one, and its tail falls short by at most e^(−θB): the
+// two differ only after a rise of more than B.
+func (q Queue) unlimited(ctx context.Context, l Load, o Options) (*SteadyState, error) {
+	q.Buffer = 0
+	if q.RED != nil {
+		return nil, invalid("red", "it needs a finite buffer")
+	}
+	if err := q.Validate(o); err != nil {
+		return nil, err
+	}
+	in, err := q.admit(l)
+	if err != nil {
+		return nil, err
+	}
+	a, service := in.arrivals[upper], in.queue.Service
+	theta := a.decayRate(service)
+	if theta == 0 {
+		return in.unstable(), nil
+	}
+
+	q.Buffer = min(max(o.Reach+depth/theta, minAmount), MaxAmount/2)
+	if a.most <= service { // nothing ever waits
+		q.Buffer = 0
+	} else if unit := cmp.Or(o.Unit, divisor(q.Buffer, 0, service, a.Values, MaxCells)); unit > 0 {
+		q.Buffer = unit * min(math.Ceil(q.Buffer/unit), MaxCells-1)
+	}
+	s, err := q.Steady(ctx, l, o)
+	if err != nil {
+		return nil, err
+	}
+	s.Full, s.Loss, s.LossRatio, s.Throughput = Bracket{}, Bracket{}, Bracket{}, in.offered
+	if q.Buffer == 0 {
+		return s, nil
+	}
+	beyond := func(x float64) float64 { return min(1, math.Exp(-theta*x)*(1+1e-9)+1e-300) }
+	short, cut := beyond(q.Buffer), s.After
+	d := Distribution{append(cut.Values[:len(cut.Values):len(cut.Values)], math.Inf(1)), make([]float64, len(cut.Values)+1), make([]float64, len(cut.Values)+1)}
+	copy(d.Lower, cut.Lower)
+	for i, p := range cut.Upper {
+		d.Upper[i] = min((p+short)*(1+2*roundoff), beyond(cut.Values[i]))
+	}
+	tidy(d.Upper, upper)
+	s.Before, s.After = d, d
+	s.MeanQueue.Upper = min(s.MeanQueue.Upper+short*(q.Buffer+1/theta), 1/theta) * (1 + 4*roundoff)
+	return s, nil
+}
+
+// unstable returns the state of a queue that cannot be shown to settle. Unless
+// its arrivals are only bracketed, or within rounding of its service, it grows
+// without limit.
+func (in *intake) unstable() *SteadyState {
+	inf := math.Inf(1)
+	d := unknown(inf)
+	s := &SteadyState{Unstable: true, Measures: Measures{Before: d, After: d, MeanQueue: Bracket{0, inf}}}
+	service := Bracket{in.queue.Service, in.queue.Service}.Minus(in.padding)
+	s.Throughput = Bracket{min(in.offered.Lower, service.Lower), min(in.offered.Upper, service.Upper)}
+	if in.offered.Lower > service.Upper {
+		d.Lower[0], s.MeanQueue.Lower = 1, inf
+	}
+	return s
+}
+
+// decayRate returns a θ > 0 with E[e^(θ(A − S))] ≤ 1, close to the largest, or
+// zero if it finds none.
+func (a *arrivals) decayRate(service float64) float64 {
+	if a.meanBound().Upper >= service {
+		return 0
+	}
+	if a.most <= service {
+		return math.Inf(1)
+	}
+	holds := func(theta float64) bool {
+		var gain, loss float64
+		for i, v := range a.Values {
+			term := math.Expm1(theta * (v - service))
+			if a.Weights != nil {
+				term *= a.Weights[i]
+			}
+			gain, loss = gain+max(term, 0), loss-min(term, 0)
+		}
+		return gain*(1+a.inexact+float64(2*len(a.Values)+1500)*roundoff) <= loss
+	}
+	hi := 700 / (a.most - service)
+	lo := hi
+	for ; !holds(lo); lo /= 16 {
+		if hi = lo; lo*(a.most-service) < 1e-15 {
+			return 0
+		}
+	}
+	for hi > 1.001*lo {
+		if mid := math.Sqrt(lo * hi); holds(mid) {
+			lo = mid
+		} else {
+			hi = mid
+		}
+	}
+	return lo
+}
