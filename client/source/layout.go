@@ -104,7 +104,7 @@ func peekTop(l *lines) (top []numberedLine, comment []byte, err error) {
 		if top = append(top, line); bad != nil || !slices.ContainsFunc(cells, isValue) && slices.ContainsFunc(cells, isFilled) {
 			continue
 		}
-		if end = len(top); !slices.ContainsFunc(cells, func(c []byte) bool { return !isMissing(c) }) {
+		if end = len(top); areUnits(cells) || !slices.ContainsFunc(cells, func(c []byte) bool { return !isMissing(c) }) {
 			continue // it may be a blank row or a row of units
 		}
 		label := string(cells[0])

@@ -58,7 +58,7 @@ func (v Values) base() unit.Base {
 	return unit.Bytes
 }
 
-// NoTimes, as [Options.TimeColumn], makes each row a slot whatever its time.
+// NoTimes is the [Options.TimeColumn] that makes each row a slot whatever its time.
 const NoTimes = "none"
 
 // Options says how to read a file. Each field may be left out where the file

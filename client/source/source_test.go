@@ -199,8 +199,8 @@ func TestErrorsAreSafeToPrint(t *testing.T) {
 }
 
 func tooLong(text string, o Options) bool {
-	for batch := range Read(strings.NewReader(text), o) {
-		if batch.GetFirstSlot() > 1e5 {
+	for batch, err := range Read(strings.NewReader(text), o) {
+		if err == nil && batch.GetFirstSlot() > 1e5 {
 			return true
 		}
 	}
