@@ -2,7 +2,6 @@ package histogram
 
 import (
 	"context"
-	"fmt"
 	"slices"
 )
 
@@ -25,30 +24,7 @@ const (
 // weight. For N distinct values it takes O(bins·(N − bins)) time after sorting,
 // and O(N) memory. If ctx ends first, Reduce returns its error.
 func (h Histogram) Reduce(ctx context.Context, bins int, side Side) (Histogram, error) {
-	if bins < 1 {
-		return Histogram{}, fmt.Errorf("bins is %d; give 1 or more", bins)
-	}
-	if side != Lower && side != Upper {
-		return Histogram{}, fmt.Errorf("side is %d; give Lower or Upper", side)
-	}
-	if err := h.Validate(); err != nil {
-		return Histogram{}, err
-	}
-	if err := ctx.Err(); err != nil {
-		return Histogram{}, err
-	}
-	s := h.Sorted()
-	if len(s.Values) <= bins {
-		return s, nil
-	}
-	side.orient(s)
-	ends, err := optimalRuns(ctx, s.Values, s.Weights, bins)
-	if err != nil {
-		return Histogram{}, err
-	}
-	bound := s.mergeRuns(ends)
-	side.orient(bound)
-	return bound, nil
+	return Reduction{}.Bound(ctx, h, bins, side)
 }
 
 // orient turns a sorted h, in place, so that this side's bound moves weight
