@@ -21,9 +21,87 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// ReduceRequest asks for smaller histograms.
+// ReduceMethod chooses the values to keep. Each gives true bounds.
+type ReduceMethod int32
+
+const (
+	// Optimal.
+	ReduceMethod_REDUCE_METHOD_UNSPECIFIED ReduceMethod = 0
+	// The least change in the mean reward. Values times bins is at most 2^27.
+	ReduceMethod_REDUCE_METHOD_OPTIMAL ReduceMethod = 1
+	// Drops the cheapest value, again and again.
+	ReduceMethod_REDUCE_METHOD_GREEDY ReduceMethod = 2
+	// Merges runs of about equal probability.
+	ReduceMethod_REDUCE_METHOD_ONE_PASS ReduceMethod = 3
+	// Merges runs of equal width.
+	ReduceMethod_REDUCE_METHOD_EQUAL_WIDTH ReduceMethod = 4
+)
+
+// Enum value maps for ReduceMethod.
+var (
+	ReduceMethod_name = map[int32]string{
+		0: "REDUCE_METHOD_UNSPECIFIED",
+		1: "REDUCE_METHOD_OPTIMAL",
+		2: "REDUCE_METHOD_GREEDY",
+		3: "REDUCE_METHOD_ONE_PASS",
+		4: "REDUCE_METHOD_EQUAL_WIDTH",
+	}
+	ReduceMethod_value = map[string]int32{
+		"REDUCE_METHOD_UNSPECIFIED": 0,
+		"REDUCE_METHOD_OPTIMAL":     1,
+		"REDUCE_METHOD_GREEDY":      2,
+		"REDUCE_METHOD_ONE_PASS":    3,
+		"REDUCE_METHOD_EQUAL_WIDTH": 4,
+	}
+)
+
+func (x ReduceMethod) Enum() *ReduceMethod {
+	p := new(ReduceMethod)
+	*p = x
+	return p
+}
+
+func (x ReduceMethod) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (ReduceMethod) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_reduce_proto_enumTypes[0].Descriptor()
+}
+
+func (ReduceMethod) Type() protoreflect.EnumType {
+	return &file_qbound_v1_reduce_proto_enumTypes[0]
+}
+
+func (x ReduceMethod) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use ReduceMethod.Descriptor instead.
+func (ReduceMethod) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{0}
+}
+
+// ReduceRequest asks for a lower and an upper histogram on few values.
 type ReduceRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The histogram, on at most 131,072 distinct values. Required.
+	Arrivals *Histogram `protobuf:"bytes,1,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
+	// Required.
+	//
+	// Types that are valid to be assigned to Size:
+	//
+	//	*ReduceRequest_Bins
+	//	*ReduceRequest_Accuracy
+	Size isReduceRequest_Size `protobuf_oneof:"size"`
+	// Zero means optimal.
+	Method ReduceMethod `protobuf:"varint,4,opt,name=method,proto3,enum=qbound.v1.ReduceMethod" json:"method,omitempty"`
+	// Unset means the value itself.
+	Reward *Reward `protobuf:"bytes,5,opt,name=reward,proto3" json:"reward,omitempty"`
+	// A queue to feed with each histogram. Unset means none.
+	Queue *ComparedQueue `protobuf:"bytes,6,opt,name=queue,proto3" json:"queue,omitempty"`
+	// Adds the HBSP approximation. Unset means none.
+	Hbsp          *HbspOptions `protobuf:"bytes,7,opt,name=hbsp,proto3" json:"hbsp,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -58,16 +136,385 @@ func (*ReduceRequest) Descriptor() ([]byte, []int) {
 	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{0}
 }
 
-// ReduceResponse holds them.
-type ReduceResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+func (x *ReduceRequest) GetArrivals() *Histogram {
+	if x != nil {
+		return x.Arrivals
+	}
+	return nil
+}
+
+func (x *ReduceRequest) GetSize() isReduceRequest_Size {
+	if x != nil {
+		return x.Size
+	}
+	return nil
+}
+
+func (x *ReduceRequest) GetBins() uint32 {
+	if x != nil {
+		if x, ok := x.Size.(*ReduceRequest_Bins); ok {
+			return x.Bins
+		}
+	}
+	return 0
+}
+
+func (x *ReduceRequest) GetAccuracy() float64 {
+	if x != nil {
+		if x, ok := x.Size.(*ReduceRequest_Accuracy); ok {
+			return x.Accuracy
+		}
+	}
+	return 0
+}
+
+func (x *ReduceRequest) GetMethod() ReduceMethod {
+	if x != nil {
+		return x.Method
+	}
+	return ReduceMethod_REDUCE_METHOD_UNSPECIFIED
+}
+
+func (x *ReduceRequest) GetReward() *Reward {
+	if x != nil {
+		return x.Reward
+	}
+	return nil
+}
+
+func (x *ReduceRequest) GetQueue() *ComparedQueue {
+	if x != nil {
+		return x.Queue
+	}
+	return nil
+}
+
+func (x *ReduceRequest) GetHbsp() *HbspOptions {
+	if x != nil {
+		return x.Hbsp
+	}
+	return nil
+}
+
+type isReduceRequest_Size interface {
+	isReduceRequest_Size()
+}
+
+type ReduceRequest_Bins struct {
+	// The most values that each bound keeps, from 1 to 65,536.
+	Bins uint32 `protobuf:"varint,2,opt,name=bins,proto3,oneof"`
+}
+
+type ReduceRequest_Accuracy struct {
+	// Keep the fewest values with which the bounds' mean rewards differ by at
+	// most this share of the true one, such as 0.01.
+	Accuracy float64 `protobuf:"fixed64,3,opt,name=accuracy,proto3,oneof"`
+}
+
+func (*ReduceRequest_Bins) isReduceRequest_Size() {}
+
+func (*ReduceRequest_Accuracy) isReduceRequest_Size() {}
+
+// Reward is a function of the value: finite, not negative, and never falling.
+type Reward struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Unset means the value itself.
+	//
+	// Types that are valid to be assigned to Family:
+	//
+	//	*Reward_Power
+	//	*Reward_ExcessOver
+	//	*Reward_List
+	Family        isReward_Family `protobuf_oneof:"family"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
+func (x *Reward) Reset() {
+	*x = Reward{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Reward) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Reward) ProtoMessage() {}
+
+func (x *Reward) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Reward.ProtoReflect.Descriptor instead.
+func (*Reward) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Reward) GetFamily() isReward_Family {
+	if x != nil {
+		return x.Family
+	}
+	return nil
+}
+
+func (x *Reward) GetPower() float64 {
+	if x != nil {
+		if x, ok := x.Family.(*Reward_Power); ok {
+			return x.Power
+		}
+	}
+	return 0
+}
+
+func (x *Reward) GetExcessOver() float64 {
+	if x != nil {
+		if x, ok := x.Family.(*Reward_ExcessOver); ok {
+			return x.ExcessOver
+		}
+	}
+	return 0
+}
+
+func (x *Reward) GetList() *RewardList {
+	if x != nil {
+		if x, ok := x.Family.(*Reward_List); ok {
+			return x.List
+		}
+	}
+	return nil
+}
+
+type isReward_Family interface {
+	isReward_Family()
+}
+
+type Reward_Power struct {
+	// The value to this power, which is above zero.
+	Power float64 `protobuf:"fixed64,1,opt,name=power,proto3,oneof"`
+}
+
+type Reward_ExcessOver struct {
+	// What the value has above this threshold, or zero.
+	ExcessOver float64 `protobuf:"fixed64,2,opt,name=excess_over,json=excessOver,proto3,oneof"`
+}
+
+type Reward_List struct {
+	// A reward for each value.
+	List *RewardList `protobuf:"bytes,3,opt,name=list,proto3,oneof"`
+}
+
+func (*Reward_Power) isReward_Family() {}
+
+func (*Reward_ExcessOver) isReward_Family() {}
+
+func (*Reward_List) isReward_Family() {}
+
+// RewardList spells a reward out.
+type RewardList struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each of ReduceRequest.arrivals.values, in that order.
+	Rewards       []float64 `protobuf:"fixed64,1,rep,packed,name=rewards,proto3" json:"rewards,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RewardList) Reset() {
+	*x = RewardList{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RewardList) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RewardList) ProtoMessage() {}
+
+func (x *RewardList) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RewardList.ProtoReflect.Descriptor instead.
+func (*RewardList) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RewardList) GetRewards() []float64 {
+	if x != nil {
+		return x.Rewards
+	}
+	return nil
+}
+
+// ComparedQueue is a queue in the histogram's unit.
+type ComparedQueue struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most that leaves in a slot.
+	Service float64 `protobuf:"fixed64,1,opt,name=service,proto3" json:"service,omitempty"`
+	// The most that can wait at the end of a slot. It may be infinite.
+	Buffer        float64 `protobuf:"fixed64,2,opt,name=buffer,proto3" json:"buffer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ComparedQueue) Reset() {
+	*x = ComparedQueue{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ComparedQueue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ComparedQueue) ProtoMessage() {}
+
+func (x *ComparedQueue) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ComparedQueue.ProtoReflect.Descriptor instead.
+func (*ComparedQueue) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ComparedQueue) GetService() float64 {
+	if x != nil {
+		return x.Service
+	}
+	return 0
+}
+
+func (x *ComparedQueue) GetBuffer() float64 {
+	if x != nil {
+		return x.Buffer
+	}
+	return 0
+}
+
+// HbspOptions shapes HBSP's classes, of which there are at most 65,536.
+type HbspOptions struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The width of a class. Zero cuts the range from zero to the largest value
+	// into as many classes as there are bins.
+	ClassWidth float64 `protobuf:"fixed64,1,opt,name=class_width,json=classWidth,proto3" json:"class_width,omitempty"`
+	// Merges the classes, this many at a time. Zero means 1.
+	ZoomOut uint32 `protobuf:"varint,2,opt,name=zoom_out,json=zoomOut,proto3" json:"zoom_out,omitempty"`
+	// Then splits each class into this many equally likely ones. Zero means 1.
+	Overclass     uint32 `protobuf:"varint,3,opt,name=overclass,proto3" json:"overclass,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HbspOptions) Reset() {
+	*x = HbspOptions{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HbspOptions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HbspOptions) ProtoMessage() {}
+
+func (x *HbspOptions) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HbspOptions.ProtoReflect.Descriptor instead.
+func (*HbspOptions) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *HbspOptions) GetClassWidth() float64 {
+	if x != nil {
+		return x.ClassWidth
+	}
+	return 0
+}
+
+func (x *HbspOptions) GetZoomOut() uint32 {
+	if x != nil {
+		return x.ZoomOut
+	}
+	return 0
+}
+
+func (x *HbspOptions) GetOverclass() uint32 {
+	if x != nil {
+		return x.Overclass
+	}
+	return 0
+}
+
+// ReduceResponse holds the bounds: lower <=st arrivals <=st upper.
+type ReduceResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The number of bins asked for, or the fewest that reach the accuracy.
+	Bins uint32 `protobuf:"varint,1,opt,name=bins,proto3" json:"bins,omitempty"`
+	// The number of distinct values in the arrivals.
+	DistinctValues uint32 `protobuf:"varint,2,opt,name=distinct_values,json=distinctValues,proto3" json:"distinct_values,omitempty"`
+	// The lower bound, on rising values.
+	Lower *Histogram `protobuf:"bytes,3,opt,name=lower,proto3" json:"lower,omitempty"`
+	// The upper bound, on rising values.
+	Upper *Histogram `protobuf:"bytes,4,opt,name=upper,proto3" json:"upper,omitempty"`
+	// The mean reward of the arrivals.
+	MeanReward float64 `protobuf:"fixed64,5,opt,name=mean_reward,json=meanReward,proto3" json:"mean_reward,omitempty"`
+	// The mean reward of lower.
+	LowerMeanReward float64 `protobuf:"fixed64,6,opt,name=lower_mean_reward,json=lowerMeanReward,proto3" json:"lower_mean_reward,omitempty"`
+	// The mean reward of upper.
+	UpperMeanReward float64 `protobuf:"fixed64,7,opt,name=upper_mean_reward,json=upperMeanReward,proto3" json:"upper_mean_reward,omitempty"`
+	// With a queue, its steady state as the two bounds bracket it.
+	Reduced *QueueBrackets `protobuf:"bytes,8,opt,name=reduced,proto3" json:"reduced,omitempty"`
+	// With a queue, its steady state from the whole histogram.
+	Whole *QueueBrackets `protobuf:"bytes,9,opt,name=whole,proto3" json:"whole,omitempty"`
+	// Set if the request has hbsp. Nothing in it is a bound.
+	HbspApproximation *HbspApproximation `protobuf:"bytes,10,opt,name=hbsp_approximation,json=hbspApproximation,proto3" json:"hbsp_approximation,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
+}
+
 func (x *ReduceResponse) Reset() {
 	*x = ReduceResponse{}
-	mi := &file_qbound_v1_reduce_proto_msgTypes[1]
+	mi := &file_qbound_v1_reduce_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -79,7 +526,7 @@ func (x *ReduceResponse) String() string {
 func (*ReduceResponse) ProtoMessage() {}
 
 func (x *ReduceResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_reduce_proto_msgTypes[1]
+	mi := &file_qbound_v1_reduce_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -92,16 +539,369 @@ func (x *ReduceResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReduceResponse.ProtoReflect.Descriptor instead.
 func (*ReduceResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{1}
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ReduceResponse) GetBins() uint32 {
+	if x != nil {
+		return x.Bins
+	}
+	return 0
+}
+
+func (x *ReduceResponse) GetDistinctValues() uint32 {
+	if x != nil {
+		return x.DistinctValues
+	}
+	return 0
+}
+
+func (x *ReduceResponse) GetLower() *Histogram {
+	if x != nil {
+		return x.Lower
+	}
+	return nil
+}
+
+func (x *ReduceResponse) GetUpper() *Histogram {
+	if x != nil {
+		return x.Upper
+	}
+	return nil
+}
+
+func (x *ReduceResponse) GetMeanReward() float64 {
+	if x != nil {
+		return x.MeanReward
+	}
+	return 0
+}
+
+func (x *ReduceResponse) GetLowerMeanReward() float64 {
+	if x != nil {
+		return x.LowerMeanReward
+	}
+	return 0
+}
+
+func (x *ReduceResponse) GetUpperMeanReward() float64 {
+	if x != nil {
+		return x.UpperMeanReward
+	}
+	return 0
+}
+
+func (x *ReduceResponse) GetReduced() *QueueBrackets {
+	if x != nil {
+		return x.Reduced
+	}
+	return nil
+}
+
+func (x *ReduceResponse) GetWhole() *QueueBrackets {
+	if x != nil {
+		return x.Whole
+	}
+	return nil
+}
+
+func (x *ReduceResponse) GetHbspApproximation() *HbspApproximation {
+	if x != nil {
+		return x.HbspApproximation
+	}
+	return nil
+}
+
+// QueueBrackets is a steady state, with independent slots.
+type QueueBrackets struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The mean queue. An end is infinite if its queue is unstable.
+	MeanQueue *Bracket `protobuf:"bytes,1,opt,name=mean_queue,json=meanQueue,proto3" json:"mean_queue,omitempty"`
+	// The probability that the buffer is full.
+	FullProbability *Bracket `protobuf:"bytes,2,opt,name=full_probability,json=fullProbability,proto3" json:"full_probability,omitempty"`
+	// The mean loss over the true mean of the arrivals.
+	LossRatio     *Bracket `protobuf:"bytes,3,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *QueueBrackets) Reset() {
+	*x = QueueBrackets{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *QueueBrackets) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*QueueBrackets) ProtoMessage() {}
+
+func (x *QueueBrackets) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use QueueBrackets.ProtoReflect.Descriptor instead.
+func (*QueueBrackets) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *QueueBrackets) GetMeanQueue() *Bracket {
+	if x != nil {
+		return x.MeanQueue
+	}
+	return nil
+}
+
+func (x *QueueBrackets) GetFullProbability() *Bracket {
+	if x != nil {
+		return x.FullProbability
+	}
+	return nil
+}
+
+func (x *QueueBrackets) GetLossRatio() *Bracket {
+	if x != nil {
+		return x.LossRatio
+	}
+	return nil
+}
+
+// HbspApproximation is the answer of the histogram-based stochastic process of
+// Hernández-Orallo and Vila-Carbó. It may err either way, by any amount.
+type HbspApproximation struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The width of a class.
+	ClassWidth float64 `protobuf:"fixed64,1,opt,name=class_width,json=classWidth,proto3" json:"class_width,omitempty"`
+	// The classes, each at its midpoint.
+	Classes *Histogram `protobuf:"bytes,2,opt,name=classes,proto3" json:"classes,omitempty"`
+	// With a queue, its mean by the classes' midpoints. Infinite if unstable.
+	MeanQueue *Estimate `protobuf:"bytes,3,opt,name=mean_queue,json=meanQueue,proto3" json:"mean_queue,omitempty"`
+	// With a queue, the probability of the buffer's class.
+	FullProbability *Estimate `protobuf:"bytes,4,opt,name=full_probability,json=fullProbability,proto3" json:"full_probability,omitempty"`
+	// With a queue, the mean classes lost over the mean class of the arrivals.
+	LossRatio *Estimate `protobuf:"bytes,5,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	// The slots iterated.
+	Steps uint32 `protobuf:"varint,6,opt,name=steps,proto3" json:"steps,omitempty"`
+	// True if the limit on work ended the iteration while the mean still moved.
+	Limited       bool `protobuf:"varint,7,opt,name=limited,proto3" json:"limited,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *HbspApproximation) Reset() {
+	*x = HbspApproximation{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *HbspApproximation) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*HbspApproximation) ProtoMessage() {}
+
+func (x *HbspApproximation) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use HbspApproximation.ProtoReflect.Descriptor instead.
+func (*HbspApproximation) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *HbspApproximation) GetClassWidth() float64 {
+	if x != nil {
+		return x.ClassWidth
+	}
+	return 0
+}
+
+func (x *HbspApproximation) GetClasses() *Histogram {
+	if x != nil {
+		return x.Classes
+	}
+	return nil
+}
+
+func (x *HbspApproximation) GetMeanQueue() *Estimate {
+	if x != nil {
+		return x.MeanQueue
+	}
+	return nil
+}
+
+func (x *HbspApproximation) GetFullProbability() *Estimate {
+	if x != nil {
+		return x.FullProbability
+	}
+	return nil
+}
+
+func (x *HbspApproximation) GetLossRatio() *Estimate {
+	if x != nil {
+		return x.LossRatio
+	}
+	return nil
+}
+
+func (x *HbspApproximation) GetSteps() uint32 {
+	if x != nil {
+		return x.Steps
+	}
+	return 0
+}
+
+func (x *HbspApproximation) GetLimited() bool {
+	if x != nil {
+		return x.Limited
+	}
+	return false
+}
+
+// Estimate is a figure that carries no guarantee.
+type Estimate struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The figure.
+	Value float64 `protobuf:"fixed64,1,opt,name=value,proto3" json:"value,omitempty"`
+	// True if it lies outside the bracket from the whole histogram.
+	Outside       bool `protobuf:"varint,2,opt,name=outside,proto3" json:"outside,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Estimate) Reset() {
+	*x = Estimate{}
+	mi := &file_qbound_v1_reduce_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Estimate) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Estimate) ProtoMessage() {}
+
+func (x *Estimate) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_reduce_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Estimate.ProtoReflect.Descriptor instead.
+func (*Estimate) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_reduce_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Estimate) GetValue() float64 {
+	if x != nil {
+		return x.Value
+	}
+	return 0
+}
+
+func (x *Estimate) GetOutside() bool {
+	if x != nil {
+		return x.Outside
+	}
+	return false
 }
 
 var File_qbound_v1_reduce_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_reduce_proto_rawDesc = "" +
 	"\n" +
-	"\x16qbound/v1/reduce.proto\x12\tqbound.v1\"\x0f\n" +
-	"\rReduceRequest\"\x10\n" +
-	"\x0eReduceResponseB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x16qbound/v1/reduce.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\"\xb5\x02\n" +
+	"\rReduceRequest\x120\n" +
+	"\barrivals\x18\x01 \x01(\v2\x14.qbound.v1.HistogramR\barrivals\x12\x14\n" +
+	"\x04bins\x18\x02 \x01(\rH\x00R\x04bins\x12\x1c\n" +
+	"\baccuracy\x18\x03 \x01(\x01H\x00R\baccuracy\x12/\n" +
+	"\x06method\x18\x04 \x01(\x0e2\x17.qbound.v1.ReduceMethodR\x06method\x12)\n" +
+	"\x06reward\x18\x05 \x01(\v2\x11.qbound.v1.RewardR\x06reward\x12.\n" +
+	"\x05queue\x18\x06 \x01(\v2\x18.qbound.v1.ComparedQueueR\x05queue\x12*\n" +
+	"\x04hbsp\x18\a \x01(\v2\x16.qbound.v1.HbspOptionsR\x04hbspB\x06\n" +
+	"\x04size\"z\n" +
+	"\x06Reward\x12\x16\n" +
+	"\x05power\x18\x01 \x01(\x01H\x00R\x05power\x12!\n" +
+	"\vexcess_over\x18\x02 \x01(\x01H\x00R\n" +
+	"excessOver\x12+\n" +
+	"\x04list\x18\x03 \x01(\v2\x15.qbound.v1.RewardListH\x00R\x04listB\b\n" +
+	"\x06family\"&\n" +
+	"\n" +
+	"RewardList\x12\x18\n" +
+	"\arewards\x18\x01 \x03(\x01R\arewards\"A\n" +
+	"\rComparedQueue\x12\x18\n" +
+	"\aservice\x18\x01 \x01(\x01R\aservice\x12\x16\n" +
+	"\x06buffer\x18\x02 \x01(\x01R\x06buffer\"g\n" +
+	"\vHbspOptions\x12\x1f\n" +
+	"\vclass_width\x18\x01 \x01(\x01R\n" +
+	"classWidth\x12\x19\n" +
+	"\bzoom_out\x18\x02 \x01(\rR\azoomOut\x12\x1c\n" +
+	"\toverclass\x18\x03 \x01(\rR\toverclass\"\xcf\x03\n" +
+	"\x0eReduceResponse\x12\x12\n" +
+	"\x04bins\x18\x01 \x01(\rR\x04bins\x12'\n" +
+	"\x0fdistinct_values\x18\x02 \x01(\rR\x0edistinctValues\x12*\n" +
+	"\x05lower\x18\x03 \x01(\v2\x14.qbound.v1.HistogramR\x05lower\x12*\n" +
+	"\x05upper\x18\x04 \x01(\v2\x14.qbound.v1.HistogramR\x05upper\x12\x1f\n" +
+	"\vmean_reward\x18\x05 \x01(\x01R\n" +
+	"meanReward\x12*\n" +
+	"\x11lower_mean_reward\x18\x06 \x01(\x01R\x0flowerMeanReward\x12*\n" +
+	"\x11upper_mean_reward\x18\a \x01(\x01R\x0fupperMeanReward\x122\n" +
+	"\areduced\x18\b \x01(\v2\x18.qbound.v1.QueueBracketsR\areduced\x12.\n" +
+	"\x05whole\x18\t \x01(\v2\x18.qbound.v1.QueueBracketsR\x05whole\x12K\n" +
+	"\x12hbsp_approximation\x18\n" +
+	" \x01(\v2\x1c.qbound.v1.HbspApproximationR\x11hbspApproximation\"\xb4\x01\n" +
+	"\rQueueBrackets\x121\n" +
+	"\n" +
+	"mean_queue\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\tmeanQueue\x12=\n" +
+	"\x10full_probability\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\x0ffullProbability\x121\n" +
+	"\n" +
+	"loss_ratio\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\"\xbc\x02\n" +
+	"\x11HbspApproximation\x12\x1f\n" +
+	"\vclass_width\x18\x01 \x01(\x01R\n" +
+	"classWidth\x12.\n" +
+	"\aclasses\x18\x02 \x01(\v2\x14.qbound.v1.HistogramR\aclasses\x122\n" +
+	"\n" +
+	"mean_queue\x18\x03 \x01(\v2\x13.qbound.v1.EstimateR\tmeanQueue\x12>\n" +
+	"\x10full_probability\x18\x04 \x01(\v2\x13.qbound.v1.EstimateR\x0ffullProbability\x122\n" +
+	"\n" +
+	"loss_ratio\x18\x05 \x01(\v2\x13.qbound.v1.EstimateR\tlossRatio\x12\x14\n" +
+	"\x05steps\x18\x06 \x01(\rR\x05steps\x12\x18\n" +
+	"\alimited\x18\a \x01(\bR\alimited\":\n" +
+	"\bEstimate\x12\x14\n" +
+	"\x05value\x18\x01 \x01(\x01R\x05value\x12\x18\n" +
+	"\aoutside\x18\x02 \x01(\bR\aoutside*\x9d\x01\n" +
+	"\fReduceMethod\x12\x1d\n" +
+	"\x19REDUCE_METHOD_UNSPECIFIED\x10\x00\x12\x19\n" +
+	"\x15REDUCE_METHOD_OPTIMAL\x10\x01\x12\x18\n" +
+	"\x14REDUCE_METHOD_GREEDY\x10\x02\x12\x1a\n" +
+	"\x16REDUCE_METHOD_ONE_PASS\x10\x03\x12\x1d\n" +
+	"\x19REDUCE_METHOD_EQUAL_WIDTH\x10\x04B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_reduce_proto_rawDescOnce sync.Once
@@ -115,17 +915,46 @@ func file_qbound_v1_reduce_proto_rawDescGZIP() []byte {
 	return file_qbound_v1_reduce_proto_rawDescData
 }
 
-var file_qbound_v1_reduce_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_qbound_v1_reduce_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_qbound_v1_reduce_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_qbound_v1_reduce_proto_goTypes = []any{
-	(*ReduceRequest)(nil),  // 0: qbound.v1.ReduceRequest
-	(*ReduceResponse)(nil), // 1: qbound.v1.ReduceResponse
+	(ReduceMethod)(0),         // 0: qbound.v1.ReduceMethod
+	(*ReduceRequest)(nil),     // 1: qbound.v1.ReduceRequest
+	(*Reward)(nil),            // 2: qbound.v1.Reward
+	(*RewardList)(nil),        // 3: qbound.v1.RewardList
+	(*ComparedQueue)(nil),     // 4: qbound.v1.ComparedQueue
+	(*HbspOptions)(nil),       // 5: qbound.v1.HbspOptions
+	(*ReduceResponse)(nil),    // 6: qbound.v1.ReduceResponse
+	(*QueueBrackets)(nil),     // 7: qbound.v1.QueueBrackets
+	(*HbspApproximation)(nil), // 8: qbound.v1.HbspApproximation
+	(*Estimate)(nil),          // 9: qbound.v1.Estimate
+	(*Histogram)(nil),         // 10: qbound.v1.Histogram
+	(*Bracket)(nil),           // 11: qbound.v1.Bracket
 }
 var file_qbound_v1_reduce_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	10, // 0: qbound.v1.ReduceRequest.arrivals:type_name -> qbound.v1.Histogram
+	0,  // 1: qbound.v1.ReduceRequest.method:type_name -> qbound.v1.ReduceMethod
+	2,  // 2: qbound.v1.ReduceRequest.reward:type_name -> qbound.v1.Reward
+	4,  // 3: qbound.v1.ReduceRequest.queue:type_name -> qbound.v1.ComparedQueue
+	5,  // 4: qbound.v1.ReduceRequest.hbsp:type_name -> qbound.v1.HbspOptions
+	3,  // 5: qbound.v1.Reward.list:type_name -> qbound.v1.RewardList
+	10, // 6: qbound.v1.ReduceResponse.lower:type_name -> qbound.v1.Histogram
+	10, // 7: qbound.v1.ReduceResponse.upper:type_name -> qbound.v1.Histogram
+	7,  // 8: qbound.v1.ReduceResponse.reduced:type_name -> qbound.v1.QueueBrackets
+	7,  // 9: qbound.v1.ReduceResponse.whole:type_name -> qbound.v1.QueueBrackets
+	8,  // 10: qbound.v1.ReduceResponse.hbsp_approximation:type_name -> qbound.v1.HbspApproximation
+	11, // 11: qbound.v1.QueueBrackets.mean_queue:type_name -> qbound.v1.Bracket
+	11, // 12: qbound.v1.QueueBrackets.full_probability:type_name -> qbound.v1.Bracket
+	11, // 13: qbound.v1.QueueBrackets.loss_ratio:type_name -> qbound.v1.Bracket
+	10, // 14: qbound.v1.HbspApproximation.classes:type_name -> qbound.v1.Histogram
+	9,  // 15: qbound.v1.HbspApproximation.mean_queue:type_name -> qbound.v1.Estimate
+	9,  // 16: qbound.v1.HbspApproximation.full_probability:type_name -> qbound.v1.Estimate
+	9,  // 17: qbound.v1.HbspApproximation.loss_ratio:type_name -> qbound.v1.Estimate
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_reduce_proto_init() }
@@ -133,18 +962,29 @@ func file_qbound_v1_reduce_proto_init() {
 	if File_qbound_v1_reduce_proto != nil {
 		return
 	}
+	file_qbound_v1_distribution_proto_init()
+	file_qbound_v1_reduce_proto_msgTypes[0].OneofWrappers = []any{
+		(*ReduceRequest_Bins)(nil),
+		(*ReduceRequest_Accuracy)(nil),
+	}
+	file_qbound_v1_reduce_proto_msgTypes[1].OneofWrappers = []any{
+		(*Reward_Power)(nil),
+		(*Reward_ExcessOver)(nil),
+		(*Reward_List)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_reduce_proto_rawDesc), len(file_qbound_v1_reduce_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   2,
+			NumEnums:      1,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_qbound_v1_reduce_proto_goTypes,
 		DependencyIndexes: file_qbound_v1_reduce_proto_depIdxs,
+		EnumInfos:         file_qbound_v1_reduce_proto_enumTypes,
 		MessageInfos:      file_qbound_v1_reduce_proto_msgTypes,
 	}.Build()
 	File_qbound_v1_reduce_proto = out.File
