@@ -4,7 +4,8 @@
 // [Client.Analyze] streams a link's traffic in and a report for each period
 // out. [Client.Size] finds the least capacity or buffer with which that traffic
 // meets an objective. [Client.Solve] and [Client.Transient] answer for one
-// queue, given the histogram of its arrivals. None of these stores anything.
+// queue, given the histogram of its arrivals, and [Client.SolveNetwork] for
+// several. None of these stores anything.
 //
 // [Client.CreateLink] makes a link that the server keeps. A [Writer] stores its
 // samples, and [Client.Watch] yields its reports. Both carry on by themselves

@@ -188,3 +188,26 @@ func ExampleFieldError() {
 	}
 	// Output: mend queue.service
 }
+
+func ExampleClient_SolveNetwork() {
+	c, stop := connect()
+	defer stop()
+
+	resp, err := c.SolveNetwork(context.Background(), &client.SolveNetworkRequest{
+		Sources: []*client.NetworkSource{{Name: "users", Arrivals: &client.Histogram{Values: []float64{0, 2}}}},
+		Queues: []*client.NetworkQueue{
+			{Name: "edge", Input: "users", Service: 1, Buffer: 4},
+			{Name: "core", Input: "edge", Service: 1, Buffer: 4},
+		},
+	})
+	if err != nil {
+		fmt.Println(err)
+		return
+	}
+	for _, flow := range resp.GetFlows()[1:] {
+		fmt.Printf("%s loses %.3f; decomposed: %t\n", flow.GetName(), flow.GetLossRatio().GetUpper(), flow.GetDecomposed())
+	}
+	// Output:
+	// edge loses 0.100; decomposed: false
+	// core loses 0.000; decomposed: true
+}

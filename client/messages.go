@@ -86,6 +86,41 @@ type (
 	TransientRequest = qboundv1.TransientRequest
 	// TransientResponse is the queue after one slot.
 	TransientResponse = qboundv1.TransientResponse
+	// Red is random early detection, in its immediate form.
+	Red = qboundv1.Red
+	// RedPoint is a point of an admission curve.
+	RedPoint = qboundv1.RedPoint
+	// Overflow is the probability that the queue is above a level.
+	Overflow = qboundv1.Overflow
+	// ResponseTime brackets the time from a batch's arrival until a unit of it has left.
+	ResponseTime = qboundv1.ResponseTime
+	// TimeQuantile brackets a quantile of a ResponseTime.
+	TimeQuantile = qboundv1.TimeQuantile
+
+	// SolveNetworkRequest is a graph with no cycle.
+	SolveNetworkRequest = qboundv1.SolveNetworkRequest
+	// NetworkSource draws afresh each slot.
+	NetworkSource = qboundv1.NetworkSource
+	// NetworkQueue is a server with a finite buffer.
+	NetworkQueue = qboundv1.NetworkQueue
+	// NetworkSplitter divides a flow.
+	NetworkSplitter = qboundv1.NetworkSplitter
+	// NetworkBranch is one way out of a splitter.
+	NetworkBranch = qboundv1.NetworkBranch
+	// NetworkMerge adds flows.
+	NetworkMerge = qboundv1.NetworkMerge
+	// NetworkLink is one server, shared by classes.
+	NetworkLink = qboundv1.NetworkLink
+	// NetworkClass is one flow through a shared link.
+	NetworkClass = qboundv1.NetworkClass
+	// SolveNetworkResponse is a network's steady state.
+	SolveNetworkResponse = qboundv1.SolveNetworkResponse
+	// FlowReport is what happens at one node.
+	FlowReport = qboundv1.FlowReport
+	// FlowObserved is what happened at a node in the replay.
+	FlowObserved = qboundv1.FlowObserved
+	// PathReport is one way through a network.
+	PathReport = qboundv1.PathReport
 
 	// Bracket holds a figure of the model: lower <= the exact value <= upper.
 	Bracket = qboundv1.Bracket

@@ -46,20 +46,25 @@ func send[R any](sendOne func(R) error, first R, source iter.Seq2[*Samples, erro
 func split(batch *Samples) iter.Seq[*Samples] {
 	return func(yield func(*Samples) bool) {
 		slot, bits, readings := batch.GetFirstSlot(), batch.GetBits(), batch.GetReadings()
+		service, slots := batch.GetServiceBits(), maxBatchSlots
+		if len(service) > 0 {
+			slots /= 2
+		}
 		for {
-			n, m := min(len(bits), maxBatchSlots), min(len(readings), maxBatchReadings)
-			last := n == len(bits) && m == len(readings)
+			n, m, k := min(len(bits), slots), min(len(readings), maxBatchReadings), min(len(service), slots)
+			last := n == len(bits) && m == len(readings) && k == len(service)
 			piece := &Samples{
-				FirstSlot: slot,
-				Bits:      bits[:n],
-				Readings:  readings[:m],
-				TimeUnit:  batch.GetTimeUnit(),
-				Flush:     last && batch.GetFlush(),
+				FirstSlot:   slot,
+				Bits:        bits[:n],
+				ServiceBits: service[:k],
+				Readings:    readings[:m],
+				TimeUnit:    batch.GetTimeUnit(),
+				Flush:       last && batch.GetFlush(),
 			}
 			if !yield(piece) || last {
 				return
 			}
-			slot, bits, readings = slot+uint64(n), bits[n:], readings[m:]
+			slot, bits, service, readings = slot+uint64(n), bits[n:], service[k:], readings[m:]
 		}
 	}
 }

@@ -18,7 +18,8 @@ type window struct {
 }
 
 func sampleBytes(batch *qboundv1.IngestRequest) int {
-	return slotBytes*len(batch.GetSamples().GetBits()) + readingBytes*len(batch.GetSamples().GetReadings())
+	s := batch.GetSamples()
+	return slotBytes*(len(s.GetBits())+len(s.GetServiceBits())) + readingBytes*len(s.GetReadings())
 }
 
 func (w *window) empty() bool { return len(w.batches) == 0 }

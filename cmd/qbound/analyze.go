@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
 )
@@ -16,6 +17,7 @@ type analyzeFlags struct {
 	callFlags
 	input            inputFlags
 	link             reportFlags
+	service          serviceFlags
 	bursts, envelope bool
 }
 
@@ -34,7 +36,10 @@ are proven for two models. The table leads with the independent model where the 
 samples does not matter, and with the correlated one, which keeps bursts, where it does.
 
 --capacity and --buffer are required, and so are --values and --slot unless FILE settles them. With
---max-loss or --max-delay each period gets a verdict, and the exit code is 3 unless all are met.`,
+--max-loss or --max-delay each period gets a verdict, and the exit code is 3 unless all are met.
+
+If the link's rate varies, give --service or --service-column in place of --capacity. A service
+that ends before FILE does is an error; the rest of a longer one is left out, with a note.`,
 		Example: `  # Bytes in each 10 ms slot, with a report every 10 s
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
     --period 10s
@@ -47,6 +52,10 @@ samples does not matter, and with the correlated one, which keeps bursts, where 
   qbound analyze trace.pcap --to 192.0.2.0/24 --slot 1ms --capacity 1Gbps --buffer 512KiB \
     --distributions --output json
 
+  # A cellular link whose rate varies, with response times
+  qbound analyze trace.txt --values bytes --slot 10ms --buffer 1Mbit --response-time \
+    --service lte.down --service-values mahimahi
+
   # One port's counter from a CSV file with times, through a server
   qbound analyze ports.csv.gz --key port=eth0 --column out_octets --values counter \
     --capacity 10Gbit/s --buffer 50ms --server 127.0.0.1:7433`,
@@ -57,6 +66,7 @@ samples does not matter, and with the correlated one, which keeps bursts, where 
 	flags.SortFlags = false
 	f.input.register(flags)
 	f.link.register(flags)
+	f.service.register(flags)
 	flags.BoolVar(&f.bursts, "bursts", false, "list each period's worst bursts in the table")
 	flags.BoolVar(&f.envelope, "envelope", false, "add one bound over all periods, in the independent model")
 	f.register(flags)
@@ -73,7 +83,18 @@ func (f *analyzeFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) 
 	if err := f.checkDetail(&f.link.detail); err != nil {
 		return nil, err
 	}
-	return f.link.settings(flags)
+	if err := f.service.check(flags, f.link.buffer); err != nil {
+		return nil, err
+	}
+	if !f.service.given() {
+		return f.link.settings(flags)
+	}
+	s, err := f.link.given(flags)
+	if err != nil {
+		return nil, err
+	}
+	s.VariableService, f.input.twice = true, f.service.path == ""
+	return s, nil
 }
 
 func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
@@ -81,18 +102,22 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
+	if path == "-" && f.service.path == "-" {
+		return usagef("--service: FILE is standard input already; name a file, or use --service-column alone")
+	}
 	notes := render.NewNotes(f.format)
 	err = f.input.read(cmd, path, f.link.slot, func(t *openFile) error {
 		settings.Slot = durationpb.New(t.slot)
-		return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, t, notes) })
+		return f.service.read(cmd, t, f.input.options, func(trace samples) error {
+			return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, trace, t.status, notes) })
+		})
 	})
 	cmd.PrintErr(notes.String())
 	return err
 }
 
 // report prints each period's report as it comes.
-func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings, t *openFile, notes *render.Notes) error {
-	status := t.status
+func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings, trace samples, status *progress.Line, notes *render.Notes) error {
 	opts := []client.AnalyzeOption{client.WithCounts(notes.SetCounts)}
 	if status != nil {
 		opts = append(opts, client.WithProgress(func(p *client.Progress) {
@@ -109,7 +134,7 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 	printer := render.Reports(out, f.format, f.bursts)
 	var periods, met uint64
 	status.Setf("period 0")
-	for report, err := range c.Analyze(cmd.Context(), settings, t.samples(), opts...) {
+	for report, err := range c.Analyze(cmd.Context(), settings, trace, opts...) {
 		if err != nil {
 			return err
 		}

@@ -86,6 +86,12 @@ var flagOfField = map[string]string{
 	"arrivals":                 "--arrivals",
 	"service":                  "--service",
 	"buffer":                   "--buffer",
+	"red":                      "--aqm",
+	"variable_service":         "--service",
+	"levels":                   "--levels",
+	"transmission_slots":       "--transmission",
+	"transmission_time":        "--transmission",
+	"flow_distributions":       "--flows",
 	"start":                    "--start",
 	"slots":                    "--slots",
 	"every":                    "--every",
@@ -104,6 +110,9 @@ func blameFlag(err error) error {
 	refusal, ok := errors.AsType[*client.FieldError](err)
 	if !ok {
 		return err
+	}
+	if strings.HasSuffix(refusal.Field, ".red") && strings.Contains(refusal.Description, " point") {
+		return usagef("--red-curve: %s", refusal.Description)
 	}
 	path, _, _ := strings.Cut(refusal.Field, "[") // a label's key is the user's text
 	for _, name := range slices.Backward(strings.Split(path, ".")) {

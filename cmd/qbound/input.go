@@ -27,6 +27,7 @@ import (
 type inputFlags struct {
 	options        source.Options
 	keys, from, to []string
+	twice          bool // whether the file has a second reader
 }
 
 func (f *inputFlags) register(flags *pflag.FlagSet) {
@@ -69,7 +70,9 @@ func (f *inputFlags) check() (err error) {
 
 // An openFile has been read far enough to know its slot.
 type openFile struct {
+	name   string
 	reader *source.Reader
+	again  io.Reader // the file from its start, with inputFlags.twice
 	slot   time.Duration
 	status *progress.Line
 	// account says how the file was read. It is set at the end of the samples,
@@ -84,12 +87,17 @@ func (t *openFile) samples() iter.Seq2[*client.Samples, error] {
 				return
 			}
 		}
-		account := render.Printable(t.reader.Summary()) + "\n"
-		for _, warning := range t.reader.Warnings() {
-			account += "note: " + render.Printable(warning) + ".\n"
-		}
-		t.account.Store(&account)
+		t.account.Store(new(accountOf(t.reader)))
 	}
+}
+
+// accountOf says how a file has been read, in whole lines.
+func accountOf(r *source.Reader) string {
+	account := render.Printable(r.Summary()) + "\n"
+	for _, warning := range r.Warnings() {
+		account += "note: " + render.Printable(warning) + ".\n"
+	}
+	return account
 }
 
 // read runs do with the file at path, or standard input if that is "-", and then
@@ -118,6 +126,9 @@ func (f *inputFlags) read(cmd *cobra.Command, path string, slot time.Duration, d
 		}
 	}()
 
+	if t.name = options.Name; f.twice {
+		input, t.again = fork(input)
+	}
 	var err error
 	if t.reader, err = openSource(cmd.Context(), input, options); errors.Is(err, source.ErrOptions) {
 		return usageError(err.Error())

@@ -6,10 +6,14 @@
 //	qbound analyze FILE   report on each period of a trace
 //	qbound size FILE      find the least capacity or buffer for an objective
 //	qbound solve          bracket one queue, given its arrivals
+//	qbound network FILE   bracket a network of queues
+//	qbound reduce         bound a histogram by smaller ones
+//	qbound tandem         bracket exponential queues in a row
 //	qbound serve          run the gRPC server
 //	qbound send FILE      store a trace in a server's link
 //	qbound watch          print links' reports as they come
 //	qbound link           create, get, list, update and delete links
+//	qbound collect        feed links from devices' counters
 //
 // Each command's --help has examples, and docs/commands.md is the manual.
 package main
@@ -61,7 +65,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newServeCommand(),
+	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newTandemCommand(), newNetworkCommand(), newReduceCommand(), newServeCommand(),
 		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand())
 	addConfigFlag(root)
 	root.SetFlagErrorFunc(rewordFlagError)

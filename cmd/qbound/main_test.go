@@ -186,7 +186,7 @@ func TestWrongUsage(t *testing.T) {
 }
 
 func TestHelpHasExamples(t *testing.T) {
-	for _, command := range []string{"", "analyze", "size", "solve", "serve", "send", "watch",
+	for _, command := range []string{"", "analyze", "size", "solve", "serve", "send", "watch", "collect", "network", "reduce", "tandem",
 		"link", "link create", "link get", "link list", "link update", "link delete"} {
 		contains(t, succeed(t, "", command+" --help").stdout, "Examples:", "  qbound "+command)
 	}
@@ -214,6 +214,7 @@ func TestWriteErrorsFail(t *testing.T) {
 func TestManual(t *testing.T) {
 	t.Chdir("../..")
 	followPage(t, "docs/commands.md")
+	followPage(t, "docs/networks.md")
 	withLinks(t)
 	followPage(t, "docs/links.md")
 }

@@ -22,6 +22,10 @@ type linkFlags struct {
 	models                  []client.Model
 	solver                  client.SolverOptions
 	carriedLoad             bool
+
+	// Only reportFlags registers these, since sizing has no use for them.
+	aqm          aqmFlags
+	transmission time.Duration
 }
 
 func (f *linkFlags) register(flags *pflag.FlagSet) {
@@ -54,7 +58,16 @@ func (f *linkFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
 	if f.runLength != 0 {
 		s.RunLength = durationpb.New(f.runLength)
 	}
+	if f.transmission != 0 {
+		s.TransmissionTime = durationpb.New(f.transmission)
+		if err := implyResponseTime(flags); err != nil {
+			return nil, err
+		}
+	}
 	var err error
+	if s.Red, err = f.aqm.red(); err != nil {
+		return nil, err
+	}
 	if s.CapacityBitsPerSecond, s.BufferBits, err = f.queue(flags); err != nil {
 		return nil, err
 	}
@@ -104,6 +117,9 @@ type reportFlags struct {
 func (f *reportFlags) register(flags *pflag.FlagSet) {
 	f.linkFlags.register(flags)
 	flags.BoolVar(&f.detail.Headroom, "headroom", false, "add the factor by which traffic could grow and meet the objective")
+	f.aqm.register(flags)
+	flags.BoolVar(&f.detail.ResponseTime, "response-time", false, "add response times, in the independent model")
+	define(flags, &f.transmission, "transmission", quantity.Duration, "add this fixed `TIME` to each response time; implies --response-time")
 	registerDetail(flags, &f.detail)
 }
 
@@ -112,6 +128,11 @@ func (f *reportFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
 	if err := require(flags, queueExamples...); err != nil {
 		return nil, err
 	}
+	return f.given(flags)
+}
+
+// given is settings with no flag required.
+func (f *reportFlags) given(flags *pflag.FlagSet) (*client.Settings, error) {
 	s, err := f.linkFlags.settings(flags)
 	if err != nil {
 		return nil, err
@@ -120,10 +141,21 @@ func (f *reportFlags) settings(flags *pflag.FlagSet) (*client.Settings, error) {
 	return s, fitDetail(s)
 }
 
-// fitDetail makes the detail of s suit its objective.
+// implyResponseTime turns --response-time on, unless it was given.
+func implyResponseTime(flags *pflag.FlagSet) error {
+	if flags.Changed("response-time") {
+		return nil
+	}
+	return flags.Set("response-time", "true")
+}
+
+// fitDetail makes the detail of s suit its objective and models.
 func fitDetail(s *client.Settings) error {
 	if s.GetDetail().GetHeadroom() && s.GetObjective() == nil {
 		return usagef("--headroom: needs an objective; add --max-loss or --max-delay")
+	}
+	if s.GetDetail().GetResponseTime() && showModels(s) == "correlated" {
+		return usagef("--response-time: only the independent model has it; add that to --models")
 	}
 	if q, ok := render.DelayQuantile(s.GetObjective()); ok {
 		if s.Detail == nil {

@@ -81,6 +81,9 @@ func (f *storedFlags) overlay(flags *pflag.FlagSet, link *client.Link) (*client.
 	if f.period == 0 { // the default, which the server has filled in
 		given.Period = s.GetPeriod()
 	}
+	if given.Red != nil && s.Red != nil && !flags.Changed("red-curve") {
+		given.Red = s.Red
+	}
 	for _, setting := range settingsOfFlags {
 		if flags.Changed(setting.flag) {
 			copyField(s.ProtoReflect(), given.ProtoReflect(), setting.path)
@@ -149,6 +152,10 @@ var settingsOfFlags = []struct {
 	{"models", "models", showModels},
 	{"run-length", "run_length", func(s *client.Settings) string { return showTime(s.GetRunLength()) }},
 	{"carried-load", "carried_load", func(s *client.Settings) string { return fmt.Sprint(s.GetCarriedLoad()) }},
+	{"aqm", "red", showAQM},
+	{"red-curve", "red", func(s *client.Settings) string { return render.RedCurve(s.GetRed()) }},
+	{"transmission", "transmission_time", func(s *client.Settings) string { return showTime(s.GetTransmissionTime()) }},
+	{"response-time", "detail.response_time", func(s *client.Settings) string { return fmt.Sprint(s.GetDetail().GetResponseTime()) }},
 	{"method", "solver.method", showMethod},
 	{"unit", "solver.unit", func(s *client.Settings) string { return orNone(quantity.Bits, s.GetSolver().GetUnit()) }},
 	{"max-cells", "solver.max_cells", func(s *client.Settings) string { return fmt.Sprint(cmp.Or(s.GetSolver().GetMaxCells(), 65536)) }},

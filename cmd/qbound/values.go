@@ -100,7 +100,10 @@ func listOf[T any](parse func(string) (T, error)) func(string) ([]T, error) {
 }
 
 // parseHistogram reads "1:0.1,2:0.9", or equally likely values: "1,2,2".
-func parseHistogram(s string) (*client.Histogram, error) {
+func parseHistogram(s string) (*client.Histogram, error) { return histogramOf(s, parseNumber) }
+
+// histogramOf is parseHistogram for values that parse reads.
+func histogramOf(s string, parse func(string) (float64, error)) (*client.Histogram, error) {
 	h := new(client.Histogram)
 	weighted := strings.Contains(s, ":")
 	for item := range strings.SplitSeq(s, ",") {
@@ -108,7 +111,7 @@ func parseHistogram(s string) (*client.Histogram, error) {
 		if ok != weighted {
 			return nil, fmt.Errorf("%q has no probability; write VALUE:PROBABILITY pairs, as in 1:0.1,2:0.9", item)
 		}
-		v, err := parseNumber(left)
+		v, err := parse(left)
 		if err != nil {
 			return nil, err
 		}
@@ -122,6 +125,14 @@ func parseHistogram(s string) (*client.Histogram, error) {
 		}
 	}
 	return h, nil
+}
+
+// constantOr returns a service that has one value, or else its histogram.
+func constantOr(h *client.Histogram) (float64, *client.Histogram) {
+	if len(h.GetValues()) == 1 && len(h.GetProbabilities()) == 0 {
+		return h.GetValues()[0], nil
+	}
+	return 0, h
 }
 
 func parseQuantile(s string) (float64, error) {
@@ -199,4 +210,14 @@ func parseAddress(s string) (string, error) {
 		return "", fmt.Errorf("%q is not a host and a port, such as %s", s, defaultAddress)
 	}
 	return s, nil
+}
+
+// either returns a parser of one of two words.
+func either(a, b string) func(string) (string, error) {
+	return func(s string) (string, error) {
+		if word := strings.ToLower(s); word == a || word == b {
+			return word, nil
+		}
+		return "", fmt.Errorf("%q is not a choice; write %s or %s", s, a, b)
+	}
 }

@@ -33,7 +33,7 @@ var caveats = [...]struct {
 		func(r *client.PeriodReport) bool {
 			return orderMatters(r) && r.GetLeadingModel() == client.ModelIndependent
 		},
-		"independence does not hold, and only the independent model was asked for. Its figures are no guarantee.",
+		"independence does not hold, and only the independent model was solved. Its figures are no guarantee.",
 	},
 	{
 		"replay",

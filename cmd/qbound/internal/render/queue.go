@@ -3,6 +3,8 @@ package render
 import (
 	"bytes"
 	"fmt"
+	"math"
+	"slices"
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
@@ -12,16 +14,28 @@ const queueAssumption = "The model takes slots to be independent. Real bursts ca
 
 func queueLine(b *bytes.Buffer, q *client.Queue, g *client.Grid) {
 	exact := quantity.Plain.Digits(15)
-	text := fmt.Sprintf("Queue: service %s a slot, buffer %s", exact.Format(q.GetService()), exact.Format(q.GetBuffer()))
+	service, buffer := exact.Format(q.GetService()), "buffer "+exact.Format(q.GetBuffer())
+	if h := q.GetVariableService(); h != nil {
+		service = "from " + exact.Format(slices.Min(h.GetValues())) + " to " + exact.Format(slices.Max(h.GetValues()))
+	}
+	if math.IsInf(q.GetBuffer(), 1) {
+		buffer = "an unlimited buffer"
+	}
+	text := fmt.Sprintf("Queue: service %s a slot, %s", service, buffer)
 	if g.GetCells() > 0 {
 		text += fmt.Sprintf(", on a grid of %s of %s", counted(g.GetCells(), "cell"), quantity.Plain.Digits(6).Format(g.GetUnit()))
 	}
 	paragraph(b, text)
+	redLine(b, q.GetRed())
 }
 
 func steadyStateTable(b *bytes.Buffer, q *client.Queue, r *client.SolveResponse) {
 	queueLine(b, q, r.GetGrid())
 	b.WriteByte('\n')
+	if r.GetUnstable() {
+		paragraph(b, "The queue is unstable: its mean arrivals are not below its mean service. It has no steady state.")
+		return
+	}
 	figure := func(name string, value *client.Bracket) {
 		layout{-20, -40}.print(b, name, bracket(quantity.Plain.Digits(7), value))
 	}
@@ -33,11 +47,23 @@ func steadyStateTable(b *bytes.Buffer, q *client.Queue, r *client.SolveResponse)
 	for _, quantile := range r.GetQuantiles() {
 		figure(percent(quantile.GetQuantile())+" queue", quantile.GetQueue())
 	}
+	for _, o := range r.GetOverflows() {
+		figure("P(queue > "+quantity.Plain.Digits(15).Format(o.GetLevel())+")", o.GetProbability())
+	}
+	if response := r.GetResponseSlots(); response != nil {
+		figure("mean response", response.GetMean())
+		for _, quantile := range response.GetQuantiles() {
+			figure(percent(quantile.GetQuantile())+" response", quantile.GetTime())
+		}
+	}
 	tails(b, quantity.Plain, named{"queue", r.GetQueue()})
 	tails(b, quantity.Plain, named{"departures", r.GetDepartures()})
 	tails(b, quantity.Plain, named{"losses", r.GetLosses()})
 
 	b.WriteByte('\n')
+	if r.GetResponseSlots() != nil {
+		paragraph(b, "Response times are in slots. "+responseMeaning)
+	}
 	switch {
 	case !r.GetCoupled():
 		paragraph(b, "The queue did not couple, so the brackets cover every start from empty to full.")

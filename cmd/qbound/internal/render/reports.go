@@ -47,6 +47,10 @@ type reportTable struct {
 
 func (t *reportTable) row(b *bytes.Buffer, r *client.PeriodReport) {
 	s := r.GetSettings()
+	if s.GetVariableService() { // each period's mean service is no change of settings
+		s = proto.CloneOf(s)
+		s.CapacityBitsPerSecond = 0
+	}
 	changed := t.periods == 0 || !proto.Equal(s, t.shown)
 	if changed {
 		if t.periods > 0 {
@@ -68,6 +72,7 @@ func (t *reportTable) row(b *bytes.Buffer, r *client.PeriodReport) {
 	t.add(r)
 
 	markedRow(b, columns, cells, strings.Join(marksOf(r), " "))
+	responseRow(b, r)
 	if t.bursts {
 		for _, burst := range r.GetObserved().GetBursts() {
 			when, length, peak, lost := burstPhrases(s, burst)

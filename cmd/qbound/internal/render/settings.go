@@ -19,15 +19,41 @@ const (
 	usualQuantile = 0.99
 )
 
-// describe prints a line on the link, and one on its objective if it has one.
+// describe prints a line on the link, and one on each of its options.
 func describe(b *bytes.Buffer, s *client.Settings) {
 	paragraph(b, fmt.Sprintf("Link: %s, %s, %s", capacityPhrase(s), bufferPhrase(s), timingPhrase(s)))
+	redLine(b, s.GetRed())
+	if d := s.GetTransmissionTime().AsDuration(); d > 0 {
+		paragraph(b, "Transmission: "+span(d)+", added to each response time")
+	}
 	if s.GetObjective() != nil {
 		paragraph(b, "Objective: "+objectivePhrase(s.GetObjective()))
 	}
 }
 
+// redLine prints a line on RED, if it is on.
+func redLine(b *bytes.Buffer, red *client.Red) {
+	if red != nil {
+		paragraph(b, "RED is on, in its immediate form, with the curve (fill:admit) "+RedCurve(red))
+	}
+}
+
+// RedCurve writes an admission curve as --red-curve reads it, or "none".
+func RedCurve(red *client.Red) string {
+	if red == nil {
+		return "none"
+	}
+	var points []string
+	for _, p := range red.GetCurve() {
+		points = append(points, fmt.Sprint(p.GetFill(), ":", p.GetAdmit()))
+	}
+	return cmp.Or(strings.Join(points, ","), "0.5:1,1:0")
+}
+
 func capacityPhrase(s *client.Settings) string {
+	if s.GetVariableService() {
+		return "a service for each slot"
+	}
 	return "capacity " + quantity.BitsPerSecond.Digits(givenDigits).Format(s.GetCapacityBitsPerSecond())
 }
 

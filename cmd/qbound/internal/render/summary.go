@@ -101,6 +101,9 @@ func (t *totals) summary(b *bytes.Buffer) {
 		paragraph(b, fmt.Sprintf("The replay lost over ten times the model's bound in %s. Go by the observed loss there.",
 			counted(t.beyondModel, "period")))
 	}
+	if t.settings.GetDetail().GetResponseTime() {
+		paragraph(b, "Response times are from the independent model. "+responseMeaning)
+	}
 	paragraph(b, "Bounds are proven for a model of this traffic. They are no forecast.")
 }
 
@@ -172,6 +175,8 @@ func (t *totals) independence(b *bytes.Buffer) {
 		paragraph(b, why)
 	}
 	switch {
+	case r.GetSettings().GetRed() != nil:
+		paragraph(b, "Only the independent model has RED, so go by the replay.")
 	case r.GetCorrelated() == nil:
 		paragraph(b, "Drop --models to get the correlated model, which keeps the bursts.")
 	case r.GetIndependent() != nil:

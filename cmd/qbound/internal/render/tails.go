@@ -28,8 +28,10 @@ func tails(b *bytes.Buffer, level quantity.Style, columns ...named) {
 	top := 0.0
 	for _, c := range columns {
 		cells = append(cells, "P("+c.name+" > x)")
-		if values := c.GetUpper().GetValues(); len(values) > 0 {
-			top = max(top, values[len(values)-1])
+		for _, x := range c.GetUpper().GetValues() {
+			if !math.IsInf(x, 1) {
+				top = max(top, x)
+			}
 		}
 	}
 	b.WriteByte('\n')

@@ -13,7 +13,7 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-const maxCollectFileBytes = 4 << 20
+const maxYAMLBytes = 4 << 20
 
 // A yamlField is a key and its value, which remembers where it was written.
 type yamlField struct {
@@ -34,18 +34,18 @@ func readYAML(path string, stdin io.Reader) (yamlField, error) {
 		defer file.Close() //nolint:errcheck // It was only read.
 		stdin = file
 	}
-	text, err := io.ReadAll(io.LimitReader(stdin, maxCollectFileBytes+1))
+	text, err := io.ReadAll(io.LimitReader(stdin, maxYAMLBytes+1))
 	if err != nil {
 		return top, err
 	}
-	if len(text) > maxCollectFileBytes {
-		return top, usagef("%s is over 4 MiB; split it between collectors", path)
+	if len(text) > maxYAMLBytes {
+		return top, usagef("%s is over 4 MiB; split it into smaller files", path)
 	}
 	for decoder := yaml.NewDecoder(bytes.NewReader(text)); ; {
 		var document yaml.Node
 		switch err := decoder.Decode(&document); {
 		case errors.Is(err, io.EOF) && top.value == nil:
-			return top, usagef("%s is empty; list its targets and links, as --help shows", path)
+			return top, usagef("%s is empty; fill it in as --help shows", path)
 		case errors.Is(err, io.EOF):
 			return top, nil
 		case err != nil:
@@ -168,6 +168,10 @@ func parseField[T any](r yamlRecord, key string, parse func(string) (T, error)) 
 	if !ok {
 		return v, nil
 	}
+	return parseValue(field, parse)
+}
+
+func parseValue[T any](field yamlField, parse func(string) (T, error)) (v T, err error) {
 	text, err := field.text()
 	if err != nil {
 		return v, err
