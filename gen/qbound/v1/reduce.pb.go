@@ -620,7 +620,9 @@ type QueueBrackets struct {
 	// The probability that the buffer is full.
 	FullProbability *Bracket `protobuf:"bytes,2,opt,name=full_probability,json=fullProbability,proto3" json:"full_probability,omitempty"`
 	// The mean loss over the true mean of the arrivals.
-	LossRatio     *Bracket `protobuf:"bytes,3,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	LossRatio *Bracket `protobuf:"bytes,3,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	// True if the limit on cells left the brackets wider than they need be.
+	Limited       bool `protobuf:"varint,4,opt,name=limited,proto3" json:"limited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -674,6 +676,13 @@ func (x *QueueBrackets) GetLossRatio() *Bracket {
 		return x.LossRatio
 	}
 	return nil
+}
+
+func (x *QueueBrackets) GetLimited() bool {
+	if x != nil {
+		return x.Limited
+	}
+	return false
 }
 
 // HbspApproximation is the answer of the histogram-based stochastic process of
@@ -875,13 +884,14 @@ const file_qbound_v1_reduce_proto_rawDesc = "" +
 	"\areduced\x18\b \x01(\v2\x18.qbound.v1.QueueBracketsR\areduced\x12.\n" +
 	"\x05whole\x18\t \x01(\v2\x18.qbound.v1.QueueBracketsR\x05whole\x12K\n" +
 	"\x12hbsp_approximation\x18\n" +
-	" \x01(\v2\x1c.qbound.v1.HbspApproximationR\x11hbspApproximation\"\xb4\x01\n" +
+	" \x01(\v2\x1c.qbound.v1.HbspApproximationR\x11hbspApproximation\"\xce\x01\n" +
 	"\rQueueBrackets\x121\n" +
 	"\n" +
 	"mean_queue\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\tmeanQueue\x12=\n" +
 	"\x10full_probability\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\x0ffullProbability\x121\n" +
 	"\n" +
-	"loss_ratio\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\"\xbc\x02\n" +
+	"loss_ratio\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12\x18\n" +
+	"\alimited\x18\x04 \x01(\bR\alimited\"\xbc\x02\n" +
 	"\x11HbspApproximation\x12\x1f\n" +
 	"\vclass_width\x18\x01 \x01(\x01R\n" +
 	"classWidth\x12.\n" +

@@ -151,7 +151,7 @@ func (r *Reduction) bins(ctx context.Context) (int, error) {
 	if r.how.Method != histogram.Greedy && maxReduceWork/n < n {
 		// A quick method tells beforehand whether a search would pass the limit.
 		most = maxReduceWork / n
-		_, err = histogram.Reduction{Method: histogram.Greedy, Reward: r.how.Reward}.FewestBins(ctx, r.arrivals, accuracy, most)
+		err = r.tryGreedy(ctx, most)
 	}
 	bins := 0
 	if err == nil {
@@ -165,6 +165,24 @@ func (r *Reduction) bins(ctx context.Context) (int, error) {
 		return 0, badReward(ctx, err)
 	}
 	return bins, nil
+}
+
+// tryGreedy returns ErrAccuracy if greedy bounds on that many bins fall short.
+func (r *Reduction) tryGreedy(ctx context.Context, bins int) error {
+	greedy := histogram.Reduction{Method: histogram.Greedy, Reward: r.how.Reward}
+	var means [2]float64
+	for side := range means {
+		bound, err := greedy.Bound(ctx, r.arrivals, bins, histogram.Side(side))
+		if err != nil {
+			return err
+		}
+		means[side] = greedy.MeanReward(bound)
+	}
+	const rounding = 1e-12
+	if means[histogram.Upper]-means[histogram.Lower] > (r.req.GetAccuracy()+rounding)*greedy.MeanReward(r.arrivals) {
+		return histogram.ErrAccuracy
+	}
+	return nil
 }
 
 // approximate returns HBSP's answer, or nil if it is not wanted.
@@ -219,11 +237,17 @@ func (r *Reduction) compare(ctx context.Context, m *qboundv1.ReduceResponse, low
 	span := func(lo, whole, up queue.Bracket) *qboundv1.Bracket {
 		return &qboundv1.Bracket{Lower: min(lo.Lower, whole.Lower), Upper: max(up.Upper, whole.Upper)}
 	}
-	m.Whole = &qboundv1.QueueBrackets{MeanQueue: bracket(whole.MeanQueue), FullProbability: bracket(whole.Full), LossRatio: bracket(whole.LossRatio)}
+	m.Whole = &qboundv1.QueueBrackets{
+		MeanQueue:       bracket(whole.MeanQueue),
+		FullProbability: bracket(whole.Full),
+		LossRatio:       bracket(whole.LossRatio),
+		Limited:         whole.Grid.Limited,
+	}
 	m.Reduced = &qboundv1.QueueBrackets{
 		MeanQueue:       span(lo.MeanQueue, whole.MeanQueue, up.MeanQueue),
 		FullProbability: span(lo.Full, whole.Full, up.Full),
 		LossRatio:       span(lo.LossRatio, whole.LossRatio, up.LossRatio),
+		Limited:         lo.Grid.Limited || whole.Grid.Limited || up.Grid.Limited,
 	}
 	if a := m.GetHbspApproximation(); a != nil {
 		for e, b := range map[*qboundv1.Estimate]queue.Bracket{a.GetMeanQueue(): whole.MeanQueue, a.GetFullProbability(): whole.Full, a.GetLossRatio(): whole.LossRatio} {

@@ -75,6 +75,9 @@ func reductionTable(b *bytes.Buffer, r *client.ReduceResponse, bits, classes boo
 		}
 		b.WriteByte('\n')
 		paragraph(b, "A figure marked outside misses the whole histogram's bracket.")
+		if r.GetReduced().GetLimited() {
+			paragraph(b, "The limit on cells left some brackets wide. qbound solve --max-cells can narrow them.")
+		}
 		paragraph(b, queueAssumption)
 	} else if a != nil {
 		b.WriteByte('\n')
