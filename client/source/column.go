@@ -3,6 +3,7 @@ package source
 import (
 	"errors"
 	"io"
+	"math"
 )
 
 // openTable settles how to read a table, with times or without.
@@ -37,6 +38,11 @@ func (r *Reader) openTable(text io.Reader) error {
 	if t.width > 1 {
 		r.stages = append(r.stages, func(a *account) { a.sayf("no times") })
 	}
+	r.stages = append(r.stages, func(a *account) {
+		if c.firstUnknown > 0 {
+			a.warnf("line %d is NaN or empty; its slot, and any later one like it, is unknown and not zero", c.firstUnknown)
+		}
+	})
 	r.run = c.run
 	return nil
 }
@@ -48,6 +54,8 @@ type columnReader struct {
 	others []int // which must stay without values, since nobody chose the column
 	scale  scale
 	out    *batcher
+
+	firstUnknown int // the line
 }
 
 var errAllMissing = errors.New("it has no samples, only empty cells; pass --column with a column that has numbers")
@@ -84,6 +92,9 @@ func (c *columnReader) readRow() error {
 	bits, err := c.scale.volume(&p)
 	if err != nil {
 		return err
+	}
+	if c.firstUnknown == 0 && math.IsNaN(bits) {
+		c.firstUnknown = t.number
 	}
 	return c.out.close(bits)
 }

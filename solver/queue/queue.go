@@ -22,6 +22,7 @@ package queue
 
 import (
 	"fmt"
+	"math"
 
 	"github.com/qbound/qbound/solver/histogram"
 )
@@ -130,6 +131,9 @@ type Progress struct {
 
 // Validate reports whether q can be solved with o. Its error is an *InputError.
 func (q Queue) Validate(o Options) error {
+	if math.IsInf(q.Buffer, 1) {
+		return invalid("buffer", "an unlimited one is offered only for the steady state; give a size")
+	}
 	for _, a := range []struct {
 		field        string
 		value, least float64

@@ -13,11 +13,14 @@ func notef(kind qboundv1.NoteKind, format string, args ...any) []*qboundv1.Note 
 }
 
 // orderNotes says why independence does not hold, if it does not.
-func orderNotes(r *traffic.Report) []*qboundv1.Note {
+func orderNotes(r *traffic.Report, red bool) []*qboundv1.Note {
 	if !r.Order.Matters {
 		return nil
 	}
 	const kind = qboundv1.NoteKind_NOTE_KIND_ORDER_MATTERS
+	if red { // the test's figures are of a queue without it
+		return notef(kind, "The order of the slots matters, so the independent model does not fit this traffic.")
+	}
 	own, shuffled := r.Order.Own, r.Order.Shuffled
 	percent := func(lost float64) float64 { return 100 * lost / r.Observed.Arrived }
 	lost := func(character string) []*qboundv1.Note {

@@ -40,6 +40,9 @@ func (p *Problem) Steady(ctx context.Context, req *qboundv1.SolveRequest, d Deta
 		return nil, Invalid("levels", "there are %d, and the limit is %d", len(req.GetLevels()), maxLevels)
 	}
 	for _, level := range req.GetLevels() {
+		if !(level >= 0) {
+			return nil, Invalid("levels", "%v is not a level; give one from zero up", level)
+		}
 		options.Reach = max(options.Reach, level)
 	}
 	s, err := p.Queue.Steady(ctx, p.Load, options)

@@ -44,7 +44,7 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report, res Resolution
 		Correlated:        s.model(r.Models[traffic.Correlated]),
 		IndependenceHolds: !r.Order.Matters,
 		LeadingModel:      models[r.Leading],
-		Notes:             slices.Concat(res.notes(s.Slot), orderNotes(r), s.sampleNotes(s.Settings, o.Peak)),
+		Notes:             slices.Concat(res.notes(s.Slot), orderNotes(r, s.RED != nil), s.sampleNotes(s.Settings, o.Peak)),
 	}
 	for _, b := range o.Bursts {
 		m.Observed.Bursts = append(m.Observed.Bursts, &qboundv1.Burst{
