@@ -21,9 +21,144 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// SolveTandemRequest describes the queues.
+// TandemScheme says which states the upper and the lower chain keep.
+type TandemScheme int32
+
+const (
+	// Coarse if delta or max_loss is set, and otherwise exact.
+	TandemScheme_TANDEM_SCHEME_UNSPECIFIED TandemScheme = 0
+	// Every state.
+	TandemScheme_TANDEM_SCHEME_EXACT TandemScheme = 1
+	// Each queue is within delta of the next in length.
+	TandemScheme_TANDEM_SCHEME_FINE TandemScheme = 2
+	// All queues are within delta of one another.
+	TandemScheme_TANDEM_SCHEME_COARSE TandemScheme = 3
+)
+
+// Enum value maps for TandemScheme.
+var (
+	TandemScheme_name = map[int32]string{
+		0: "TANDEM_SCHEME_UNSPECIFIED",
+		1: "TANDEM_SCHEME_EXACT",
+		2: "TANDEM_SCHEME_FINE",
+		3: "TANDEM_SCHEME_COARSE",
+	}
+	TandemScheme_value = map[string]int32{
+		"TANDEM_SCHEME_UNSPECIFIED": 0,
+		"TANDEM_SCHEME_EXACT":       1,
+		"TANDEM_SCHEME_FINE":        2,
+		"TANDEM_SCHEME_COARSE":      3,
+	}
+)
+
+func (x TandemScheme) Enum() *TandemScheme {
+	p := new(TandemScheme)
+	*p = x
+	return p
+}
+
+func (x TandemScheme) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (TandemScheme) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_tandem_proto_enumTypes[0].Descriptor()
+}
+
+func (TandemScheme) Type() protoreflect.EnumType {
+	return &file_qbound_v1_tandem_proto_enumTypes[0]
+}
+
+func (x TandemScheme) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use TandemScheme.Descriptor instead.
+func (TandemScheme) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{0}
+}
+
+// TandemSource is what gave one end of a bracket.
+type TandemSource int32
+
+const (
+	// Never sent.
+	TandemSource_TANDEM_SOURCE_UNSPECIFIED TandemSource = 0
+	// The exact chain, or that side's aggregated one.
+	TandemSource_TANDEM_SOURCE_CHAIN TandemSource = 1
+	// The formula for a lone M/M/1/B queue.
+	TandemSource_TANDEM_SOURCE_LONE_QUEUE TandemSource = 2
+)
+
+// Enum value maps for TandemSource.
+var (
+	TandemSource_name = map[int32]string{
+		0: "TANDEM_SOURCE_UNSPECIFIED",
+		1: "TANDEM_SOURCE_CHAIN",
+		2: "TANDEM_SOURCE_LONE_QUEUE",
+	}
+	TandemSource_value = map[string]int32{
+		"TANDEM_SOURCE_UNSPECIFIED": 0,
+		"TANDEM_SOURCE_CHAIN":       1,
+		"TANDEM_SOURCE_LONE_QUEUE":  2,
+	}
+)
+
+func (x TandemSource) Enum() *TandemSource {
+	p := new(TandemSource)
+	*p = x
+	return p
+}
+
+func (x TandemSource) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (TandemSource) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_tandem_proto_enumTypes[1].Descriptor()
+}
+
+func (TandemSource) Type() protoreflect.EnumType {
+	return &file_qbound_v1_tandem_proto_enumTypes[1]
+}
+
+func (x TandemSource) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use TandemSource.Descriptor instead.
+func (TandemSource) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{1}
+}
+
+// SolveTandemRequest describes exponential queues in a row. A customer who finds
+// a queue full is lost. Rates and the time share any one unit of time.
+//
+// A chain may have 5,000,000 states, or 25,000,000 / (queues + 1) if that is
+// fewer. A larger one is refused at once, with INVALID_ARGUMENT.
 type SolveTandemRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The rate of the Poisson stream into the first queue, from 1e-15 to 1e15.
+	ArrivalRate float64 `protobuf:"fixed64,1,opt,name=arrival_rate,json=arrivalRate,proto3" json:"arrival_rate,omitempty"`
+	// Each queue's rate of service, in the same range. From 1 to 32 queues.
+	ServiceRates []float64 `protobuf:"fixed64,2,rep,packed,name=service_rates,json=serviceRates,proto3" json:"service_rates,omitempty"`
+	// The most customers in each queue, with the one being served: 1 to 10,000.
+	Buffers []uint32 `protobuf:"varint,3,rep,packed,name=buffers,proto3" json:"buffers,omitempty"`
+	// Which states to keep.
+	Scheme TandemScheme `protobuf:"varint,4,opt,name=scheme,proto3,enum=qbound.v1.TandemScheme" json:"scheme,omitempty"`
+	// How far queues may differ in length. Zero means half the largest buffer.
+	Delta uint32 `protobuf:"varint,5,opt,name=delta,proto3" json:"delta,omitempty"`
+	// If above 0, the figures are for this time after a start from empty, and not
+	// for the steady state. It may span a million events.
+	Time float64 `protobuf:"fixed64,6,opt,name=time,proto3" json:"time,omitempty"`
+	// A limit on every queue's full_probability. If set, delta is raised until
+	// there is a verdict, or until the chains would have too many states.
+	MaxLoss *float64 `protobuf:"fixed64,7,opt,name=max_loss,json=maxLoss,proto3,oneof" json:"max_loss,omitempty"`
+	// The relative width at which a chain's steady-state bracket is narrow
+	// enough. Zero means 1e-6.
+	Tolerance float64 `protobuf:"fixed64,8,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
+	// Unless 0, a lower limit on the states of a chain than the server's.
+	MaxStates     uint32 `protobuf:"varint,9,opt,name=max_states,json=maxStates,proto3" json:"max_states,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -58,9 +193,79 @@ func (*SolveTandemRequest) Descriptor() ([]byte, []int) {
 	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{0}
 }
 
+func (x *SolveTandemRequest) GetArrivalRate() float64 {
+	if x != nil {
+		return x.ArrivalRate
+	}
+	return 0
+}
+
+func (x *SolveTandemRequest) GetServiceRates() []float64 {
+	if x != nil {
+		return x.ServiceRates
+	}
+	return nil
+}
+
+func (x *SolveTandemRequest) GetBuffers() []uint32 {
+	if x != nil {
+		return x.Buffers
+	}
+	return nil
+}
+
+func (x *SolveTandemRequest) GetScheme() TandemScheme {
+	if x != nil {
+		return x.Scheme
+	}
+	return TandemScheme_TANDEM_SCHEME_UNSPECIFIED
+}
+
+func (x *SolveTandemRequest) GetDelta() uint32 {
+	if x != nil {
+		return x.Delta
+	}
+	return 0
+}
+
+func (x *SolveTandemRequest) GetTime() float64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *SolveTandemRequest) GetMaxLoss() float64 {
+	if x != nil && x.MaxLoss != nil {
+		return *x.MaxLoss
+	}
+	return 0
+}
+
+func (x *SolveTandemRequest) GetTolerance() float64 {
+	if x != nil {
+		return x.Tolerance
+	}
+	return 0
+}
+
+func (x *SolveTandemRequest) GetMaxStates() uint32 {
+	if x != nil {
+		return x.MaxStates
+	}
+	return 0
+}
+
 // SolveTandemResponse is one message of the stream.
 type SolveTandemResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What the message holds.
+	//
+	// Types that are valid to be assigned to Event:
+	//
+	//	*SolveTandemResponse_Progress
+	//	*SolveTandemResponse_Result
+	Event         isSolveTandemResponse_Event `protobuf_oneof:"event"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -95,13 +300,380 @@ func (*SolveTandemResponse) Descriptor() ([]byte, []int) {
 	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{1}
 }
 
+func (x *SolveTandemResponse) GetEvent() isSolveTandemResponse_Event {
+	if x != nil {
+		return x.Event
+	}
+	return nil
+}
+
+func (x *SolveTandemResponse) GetProgress() *TandemProgress {
+	if x != nil {
+		if x, ok := x.Event.(*SolveTandemResponse_Progress); ok {
+			return x.Progress
+		}
+	}
+	return nil
+}
+
+func (x *SolveTandemResponse) GetResult() *TandemResult {
+	if x != nil {
+		if x, ok := x.Event.(*SolveTandemResponse_Result); ok {
+			return x.Result
+		}
+	}
+	return nil
+}
+
+type isSolveTandemResponse_Event interface {
+	isSolveTandemResponse_Event()
+}
+
+type SolveTandemResponse_Progress struct {
+	// Sent a few times a second, and skipped for a slow reader.
+	Progress *TandemProgress `protobuf:"bytes,1,opt,name=progress,proto3,oneof"`
+}
+
+type SolveTandemResponse_Result struct {
+	// The last message.
+	Result *TandemResult `protobuf:"bytes,2,opt,name=result,proto3,oneof"`
+}
+
+func (*SolveTandemResponse_Progress) isSolveTandemResponse_Event() {}
+
+func (*SolveTandemResponse_Result) isSolveTandemResponse_Event() {}
+
+// TandemProgress says which chain is being solved.
+type TandemProgress struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The queue that the chain ends with, from 1.
+	Queue uint32 `protobuf:"varint,1,opt,name=queue,proto3" json:"queue,omitempty"`
+	// The chain's delta, or 0 if it is exact.
+	Delta uint32 `protobuf:"varint,2,opt,name=delta,proto3" json:"delta,omitempty"`
+	// The states found so far.
+	States uint32 `protobuf:"varint,3,opt,name=states,proto3" json:"states,omitempty"`
+	// The iterations so far. It is 0 while states are being found.
+	Iterations    uint32 `protobuf:"varint,4,opt,name=iterations,proto3" json:"iterations,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TandemProgress) Reset() {
+	*x = TandemProgress{}
+	mi := &file_qbound_v1_tandem_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TandemProgress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TandemProgress) ProtoMessage() {}
+
+func (x *TandemProgress) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_tandem_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TandemProgress.ProtoReflect.Descriptor instead.
+func (*TandemProgress) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *TandemProgress) GetQueue() uint32 {
+	if x != nil {
+		return x.Queue
+	}
+	return 0
+}
+
+func (x *TandemProgress) GetDelta() uint32 {
+	if x != nil {
+		return x.Delta
+	}
+	return 0
+}
+
+func (x *TandemProgress) GetStates() uint32 {
+	if x != nil {
+		return x.States
+	}
+	return 0
+}
+
+func (x *TandemProgress) GetIterations() uint32 {
+	if x != nil {
+		return x.Iterations
+	}
+	return 0
+}
+
+// TandemResult is the answer. Each list has an entry for each queue, in order.
+type TandemResult struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The states of the upper chain of the whole row.
+	States uint32 `protobuf:"varint,1,opt,name=states,proto3" json:"states,omitempty"`
+	// The states of the lower chain.
+	LowerStates uint32 `protobuf:"varint,2,opt,name=lower_states,json=lowerStates,proto3" json:"lower_states,omitempty"`
+	// The scheme that was used.
+	Scheme TandemScheme `protobuf:"varint,3,opt,name=scheme,proto3,enum=qbound.v1.TandemScheme" json:"scheme,omitempty"`
+	// The delta that was used, or 0 for the exact scheme.
+	Delta uint32 `protobuf:"varint,4,opt,name=delta,proto3" json:"delta,omitempty"`
+	// The probability that the queue is full.
+	FullProbability []*Bracket `protobuf:"bytes,5,rep,name=full_probability,json=fullProbability,proto3" json:"full_probability,omitempty"`
+	// The mean number of customers, with the one being served.
+	MeanQueue []*Bracket `protobuf:"bytes,6,rep,name=mean_queue,json=meanQueue,proto3" json:"mean_queue,omitempty"`
+	// Where each full_probability came from.
+	FullProbabilityOrigins []*TandemOrigin `protobuf:"bytes,7,rep,name=full_probability_origins,json=fullProbabilityOrigins,proto3" json:"full_probability_origins,omitempty"`
+	// Where each mean_queue came from.
+	MeanQueueOrigins []*TandemOrigin `protobuf:"bytes,8,rep,name=mean_queue_origins,json=meanQueueOrigins,proto3" json:"mean_queue_origins,omitempty"`
+	// False if a solve stopped short of the tolerance. The brackets still hold.
+	Converged bool `protobuf:"varint,9,opt,name=converged,proto3" json:"converged,omitempty"`
+	// With max_loss: met if no full_probability can be above it, violated if one
+	// must be, and otherwise undecided.
+	Verdict       Verdict `protobuf:"varint,10,opt,name=verdict,proto3,enum=qbound.v1.Verdict" json:"verdict,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TandemResult) Reset() {
+	*x = TandemResult{}
+	mi := &file_qbound_v1_tandem_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TandemResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TandemResult) ProtoMessage() {}
+
+func (x *TandemResult) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_tandem_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TandemResult.ProtoReflect.Descriptor instead.
+func (*TandemResult) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *TandemResult) GetStates() uint32 {
+	if x != nil {
+		return x.States
+	}
+	return 0
+}
+
+func (x *TandemResult) GetLowerStates() uint32 {
+	if x != nil {
+		return x.LowerStates
+	}
+	return 0
+}
+
+func (x *TandemResult) GetScheme() TandemScheme {
+	if x != nil {
+		return x.Scheme
+	}
+	return TandemScheme_TANDEM_SCHEME_UNSPECIFIED
+}
+
+func (x *TandemResult) GetDelta() uint32 {
+	if x != nil {
+		return x.Delta
+	}
+	return 0
+}
+
+func (x *TandemResult) GetFullProbability() []*Bracket {
+	if x != nil {
+		return x.FullProbability
+	}
+	return nil
+}
+
+func (x *TandemResult) GetMeanQueue() []*Bracket {
+	if x != nil {
+		return x.MeanQueue
+	}
+	return nil
+}
+
+func (x *TandemResult) GetFullProbabilityOrigins() []*TandemOrigin {
+	if x != nil {
+		return x.FullProbabilityOrigins
+	}
+	return nil
+}
+
+func (x *TandemResult) GetMeanQueueOrigins() []*TandemOrigin {
+	if x != nil {
+		return x.MeanQueueOrigins
+	}
+	return nil
+}
+
+func (x *TandemResult) GetConverged() bool {
+	if x != nil {
+		return x.Converged
+	}
+	return false
+}
+
+func (x *TandemResult) GetVerdict() Verdict {
+	if x != nil {
+		return x.Verdict
+	}
+	return Verdict_VERDICT_UNSPECIFIED
+}
+
+// TandemOrigin says where a bracket came from.
+type TandemOrigin struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What gave the lower end.
+	LowerSource TandemSource `protobuf:"varint,1,opt,name=lower_source,json=lowerSource,proto3,enum=qbound.v1.TandemSource" json:"lower_source,omitempty"`
+	// What gave the upper end.
+	UpperSource TandemSource `protobuf:"varint,2,opt,name=upper_source,json=upperSource,proto3,enum=qbound.v1.TandemSource" json:"upper_source,omitempty"`
+	// The lower chain's own value.
+	LowerChain *Bracket `protobuf:"bytes,3,opt,name=lower_chain,json=lowerChain,proto3" json:"lower_chain,omitempty"`
+	// The upper chain's own value.
+	UpperChain    *Bracket `protobuf:"bytes,4,opt,name=upper_chain,json=upperChain,proto3" json:"upper_chain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TandemOrigin) Reset() {
+	*x = TandemOrigin{}
+	mi := &file_qbound_v1_tandem_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TandemOrigin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TandemOrigin) ProtoMessage() {}
+
+func (x *TandemOrigin) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_tandem_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TandemOrigin.ProtoReflect.Descriptor instead.
+func (*TandemOrigin) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_tandem_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *TandemOrigin) GetLowerSource() TandemSource {
+	if x != nil {
+		return x.LowerSource
+	}
+	return TandemSource_TANDEM_SOURCE_UNSPECIFIED
+}
+
+func (x *TandemOrigin) GetUpperSource() TandemSource {
+	if x != nil {
+		return x.UpperSource
+	}
+	return TandemSource_TANDEM_SOURCE_UNSPECIFIED
+}
+
+func (x *TandemOrigin) GetLowerChain() *Bracket {
+	if x != nil {
+		return x.LowerChain
+	}
+	return nil
+}
+
+func (x *TandemOrigin) GetUpperChain() *Bracket {
+	if x != nil {
+		return x.UpperChain
+	}
+	return nil
+}
+
 var File_qbound_v1_tandem_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_tandem_proto_rawDesc = "" +
 	"\n" +
-	"\x16qbound/v1/tandem.proto\x12\tqbound.v1\"\x14\n" +
-	"\x12SolveTandemRequest\"\x15\n" +
-	"\x13SolveTandemResponseB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x16qbound/v1/tandem.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\"\xbb\x02\n" +
+	"\x12SolveTandemRequest\x12!\n" +
+	"\farrival_rate\x18\x01 \x01(\x01R\varrivalRate\x12#\n" +
+	"\rservice_rates\x18\x02 \x03(\x01R\fserviceRates\x12\x18\n" +
+	"\abuffers\x18\x03 \x03(\rR\abuffers\x12/\n" +
+	"\x06scheme\x18\x04 \x01(\x0e2\x17.qbound.v1.TandemSchemeR\x06scheme\x12\x14\n" +
+	"\x05delta\x18\x05 \x01(\rR\x05delta\x12\x12\n" +
+	"\x04time\x18\x06 \x01(\x01R\x04time\x12\x1e\n" +
+	"\bmax_loss\x18\a \x01(\x01H\x00R\amaxLoss\x88\x01\x01\x12\x1c\n" +
+	"\ttolerance\x18\b \x01(\x01R\ttolerance\x12\x1d\n" +
+	"\n" +
+	"max_states\x18\t \x01(\rR\tmaxStatesB\v\n" +
+	"\t_max_loss\"\x8a\x01\n" +
+	"\x13SolveTandemResponse\x127\n" +
+	"\bprogress\x18\x01 \x01(\v2\x19.qbound.v1.TandemProgressH\x00R\bprogress\x121\n" +
+	"\x06result\x18\x02 \x01(\v2\x17.qbound.v1.TandemResultH\x00R\x06resultB\a\n" +
+	"\x05event\"t\n" +
+	"\x0eTandemProgress\x12\x14\n" +
+	"\x05queue\x18\x01 \x01(\rR\x05queue\x12\x14\n" +
+	"\x05delta\x18\x02 \x01(\rR\x05delta\x12\x16\n" +
+	"\x06states\x18\x03 \x01(\rR\x06states\x12\x1e\n" +
+	"\n" +
+	"iterations\x18\x04 \x01(\rR\n" +
+	"iterations\"\xe8\x03\n" +
+	"\fTandemResult\x12\x16\n" +
+	"\x06states\x18\x01 \x01(\rR\x06states\x12!\n" +
+	"\flower_states\x18\x02 \x01(\rR\vlowerStates\x12/\n" +
+	"\x06scheme\x18\x03 \x01(\x0e2\x17.qbound.v1.TandemSchemeR\x06scheme\x12\x14\n" +
+	"\x05delta\x18\x04 \x01(\rR\x05delta\x12=\n" +
+	"\x10full_probability\x18\x05 \x03(\v2\x12.qbound.v1.BracketR\x0ffullProbability\x121\n" +
+	"\n" +
+	"mean_queue\x18\x06 \x03(\v2\x12.qbound.v1.BracketR\tmeanQueue\x12Q\n" +
+	"\x18full_probability_origins\x18\a \x03(\v2\x17.qbound.v1.TandemOriginR\x16fullProbabilityOrigins\x12E\n" +
+	"\x12mean_queue_origins\x18\b \x03(\v2\x17.qbound.v1.TandemOriginR\x10meanQueueOrigins\x12\x1c\n" +
+	"\tconverged\x18\t \x01(\bR\tconverged\x12,\n" +
+	"\averdict\x18\n" +
+	" \x01(\x0e2\x12.qbound.v1.VerdictR\averdict\"\xf0\x01\n" +
+	"\fTandemOrigin\x12:\n" +
+	"\flower_source\x18\x01 \x01(\x0e2\x17.qbound.v1.TandemSourceR\vlowerSource\x12:\n" +
+	"\fupper_source\x18\x02 \x01(\x0e2\x17.qbound.v1.TandemSourceR\vupperSource\x123\n" +
+	"\vlower_chain\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\n" +
+	"lowerChain\x123\n" +
+	"\vupper_chain\x18\x04 \x01(\v2\x12.qbound.v1.BracketR\n" +
+	"upperChain*x\n" +
+	"\fTandemScheme\x12\x1d\n" +
+	"\x19TANDEM_SCHEME_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13TANDEM_SCHEME_EXACT\x10\x01\x12\x16\n" +
+	"\x12TANDEM_SCHEME_FINE\x10\x02\x12\x18\n" +
+	"\x14TANDEM_SCHEME_COARSE\x10\x03*d\n" +
+	"\fTandemSource\x12\x1d\n" +
+	"\x19TANDEM_SOURCE_UNSPECIFIED\x10\x00\x12\x17\n" +
+	"\x13TANDEM_SOURCE_CHAIN\x10\x01\x12\x1c\n" +
+	"\x18TANDEM_SOURCE_LONE_QUEUE\x10\x02B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_tandem_proto_rawDescOnce sync.Once
@@ -115,17 +687,38 @@ func file_qbound_v1_tandem_proto_rawDescGZIP() []byte {
 	return file_qbound_v1_tandem_proto_rawDescData
 }
 
-var file_qbound_v1_tandem_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_qbound_v1_tandem_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_qbound_v1_tandem_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_qbound_v1_tandem_proto_goTypes = []any{
-	(*SolveTandemRequest)(nil),  // 0: qbound.v1.SolveTandemRequest
-	(*SolveTandemResponse)(nil), // 1: qbound.v1.SolveTandemResponse
+	(TandemScheme)(0),           // 0: qbound.v1.TandemScheme
+	(TandemSource)(0),           // 1: qbound.v1.TandemSource
+	(*SolveTandemRequest)(nil),  // 2: qbound.v1.SolveTandemRequest
+	(*SolveTandemResponse)(nil), // 3: qbound.v1.SolveTandemResponse
+	(*TandemProgress)(nil),      // 4: qbound.v1.TandemProgress
+	(*TandemResult)(nil),        // 5: qbound.v1.TandemResult
+	(*TandemOrigin)(nil),        // 6: qbound.v1.TandemOrigin
+	(*Bracket)(nil),             // 7: qbound.v1.Bracket
+	(Verdict)(0),                // 8: qbound.v1.Verdict
 }
 var file_qbound_v1_tandem_proto_depIdxs = []int32{
-	0, // [0:0] is the sub-list for method output_type
-	0, // [0:0] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	0,  // 0: qbound.v1.SolveTandemRequest.scheme:type_name -> qbound.v1.TandemScheme
+	4,  // 1: qbound.v1.SolveTandemResponse.progress:type_name -> qbound.v1.TandemProgress
+	5,  // 2: qbound.v1.SolveTandemResponse.result:type_name -> qbound.v1.TandemResult
+	0,  // 3: qbound.v1.TandemResult.scheme:type_name -> qbound.v1.TandemScheme
+	7,  // 4: qbound.v1.TandemResult.full_probability:type_name -> qbound.v1.Bracket
+	7,  // 5: qbound.v1.TandemResult.mean_queue:type_name -> qbound.v1.Bracket
+	6,  // 6: qbound.v1.TandemResult.full_probability_origins:type_name -> qbound.v1.TandemOrigin
+	6,  // 7: qbound.v1.TandemResult.mean_queue_origins:type_name -> qbound.v1.TandemOrigin
+	8,  // 8: qbound.v1.TandemResult.verdict:type_name -> qbound.v1.Verdict
+	1,  // 9: qbound.v1.TandemOrigin.lower_source:type_name -> qbound.v1.TandemSource
+	1,  // 10: qbound.v1.TandemOrigin.upper_source:type_name -> qbound.v1.TandemSource
+	7,  // 11: qbound.v1.TandemOrigin.lower_chain:type_name -> qbound.v1.Bracket
+	7,  // 12: qbound.v1.TandemOrigin.upper_chain:type_name -> qbound.v1.Bracket
+	13, // [13:13] is the sub-list for method output_type
+	13, // [13:13] is the sub-list for method input_type
+	13, // [13:13] is the sub-list for extension type_name
+	13, // [13:13] is the sub-list for extension extendee
+	0,  // [0:13] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_tandem_proto_init() }
@@ -133,18 +726,26 @@ func file_qbound_v1_tandem_proto_init() {
 	if File_qbound_v1_tandem_proto != nil {
 		return
 	}
+	file_qbound_v1_distribution_proto_init()
+	file_qbound_v1_report_proto_init()
+	file_qbound_v1_tandem_proto_msgTypes[0].OneofWrappers = []any{}
+	file_qbound_v1_tandem_proto_msgTypes[1].OneofWrappers = []any{
+		(*SolveTandemResponse_Progress)(nil),
+		(*SolveTandemResponse_Result)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_tandem_proto_rawDesc), len(file_qbound_v1_tandem_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   2,
+			NumEnums:      2,
+			NumMessages:   5,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_qbound_v1_tandem_proto_goTypes,
 		DependencyIndexes: file_qbound_v1_tandem_proto_depIdxs,
+		EnumInfos:         file_qbound_v1_tandem_proto_enumTypes,
 		MessageInfos:      file_qbound_v1_tandem_proto_msgTypes,
 	}.Build()
 	File_qbound_v1_tandem_proto = out.File
