@@ -122,7 +122,8 @@ func (c Chain) build(j *job, room int) (*space, *generator, error) {
 		return nil, nil, err
 	}
 	const stride = 1 << 14 // states between two looks at the context
-	for i := 0; i < s.len(); i++ {
+
+	for i := 0; i < s.len(); i++ { //nolint:intrange // The space grows as it is walked.
 		if i%stride == 0 {
 			if j.progress.States = s.len(); j.report() != nil {
 				return nil, nil, j.ctx.Err()
