@@ -55,7 +55,7 @@ type columnReader struct {
 	scale  scale
 	out    *batcher
 
-	firstUnknown int // the line
+	firstUnknown int64 // the line
 }
 
 var errAllMissing = errors.New("it has no samples, only empty cells; pass --column with a column that has numbers")
