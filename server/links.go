@@ -113,6 +113,13 @@ func (s *linkService) DeleteLink(ctx context.Context, req *qboundv1.DeleteLinkRe
 	return &qboundv1.DeleteLinkResponse{}, s.node.Delete(ctx, req.GetName())
 }
 
+func (s *linkService) SizeLink(ctx context.Context, req *qboundv1.SizeLinkRequest) (*qboundv1.SizeLinkResponse, error) {
+	if s.node == nil {
+		return nil, errNoStore
+	}
+	return s.node.Size(ctx, req)
+}
+
 func (s *linkService) Watch(req *qboundv1.WatchRequest, stream qboundv1.LinkService_WatchServer) error {
 	if s.node == nil {
 		return errNoStore

@@ -177,6 +177,25 @@ func TestOneBadBatchEndsNoOther(t *testing.T) {
 	}
 }
 
+func TestSizeLinkGoesByTheLatestPeriods(t *testing.T) {
+	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l.create("a", "settings {objective {max_loss_ratio: 1e-9}}")
+	size := func(text string) (*qboundv1.SizeLinkResponse, error) {
+		return l.SizeLink(l.ctx, with(t, &qboundv1.SizeLinkRequest{Name: "a", Find: qboundv1.Resource_RESOURCE_BUFFER}, text))
+	}
+	_, err := size("")
+	refused(t, err, "name")
+	l.store("a", 0, []float64{20, 0, 0, 0, 0, 0, 0, 0, 0, 0, 10, 0, 0})
+	l.store("a", 15, []float64{0, 0, 0, 0, 0, 99})
+	for text, want := range map[string]float64{"": 17, "periods: 1": 7} {
+		if resp, err := size(text); resp.GetSize().GetObserved() != want {
+			t.Errorf("%s: got %v, %v; want %v", text, resp, err, want)
+		}
+	}
+	_, err = size("periods: 5000000")
+	refused(t, err, "periods")
+}
+
 func TestNoStore(t *testing.T) {
 	l := startLive(t, server.Store{})
 	_, err := l.GetLink(l.ctx, &qboundv1.GetLinkRequest{Name: "a"})

@@ -786,6 +786,144 @@ func (*DeleteLinkResponse) Descriptor() ([]byte, []int) {
 	return file_qbound_v1_link_proto_rawDescGZIP(), []int{11}
 }
 
+// SizeLinkRequest asks what capacity or buffer a link needs.
+type SizeLinkRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required.
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// What to find; the other stays as it is now. Required.
+	Find Resource `protobuf:"varint,2,opt,name=find,proto3,enum=qbound.v1.Resource" json:"find,omitempty"`
+	// Unset means the link's own.
+	Objective *Objective `protobuf:"bytes,3,opt,name=objective,proto3" json:"objective,omitempty"`
+	// How many of the latest closed periods to go by, up to 4,194,304 slots in
+	// all. Zero means ten, or as many as fit.
+	Periods uint32 `protobuf:"varint,4,opt,name=periods,proto3" json:"periods,omitempty"`
+	// As in SizeRequest. Zero leaves the curve out.
+	CurvePoints   uint32 `protobuf:"varint,5,opt,name=curve_points,json=curvePoints,proto3" json:"curve_points,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SizeLinkRequest) Reset() {
+	*x = SizeLinkRequest{}
+	mi := &file_qbound_v1_link_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SizeLinkRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SizeLinkRequest) ProtoMessage() {}
+
+func (x *SizeLinkRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SizeLinkRequest.ProtoReflect.Descriptor instead.
+func (*SizeLinkRequest) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *SizeLinkRequest) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *SizeLinkRequest) GetFind() Resource {
+	if x != nil {
+		return x.Find
+	}
+	return Resource_RESOURCE_UNSPECIFIED
+}
+
+func (x *SizeLinkRequest) GetObjective() *Objective {
+	if x != nil {
+		return x.Objective
+	}
+	return nil
+}
+
+func (x *SizeLinkRequest) GetPeriods() uint32 {
+	if x != nil {
+		return x.Periods
+	}
+	return 0
+}
+
+func (x *SizeLinkRequest) GetCurvePoints() uint32 {
+	if x != nil {
+		return x.CurvePoints
+	}
+	return 0
+}
+
+// SizeLinkResponse is the answer.
+type SizeLinkResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sizes.
+	Size *SizeResponse `protobuf:"bytes,1,opt,name=size,proto3" json:"size,omitempty"`
+	// The first of the periods that they come from.
+	FirstPeriod   uint32 `protobuf:"varint,2,opt,name=first_period,json=firstPeriod,proto3" json:"first_period,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SizeLinkResponse) Reset() {
+	*x = SizeLinkResponse{}
+	mi := &file_qbound_v1_link_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SizeLinkResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SizeLinkResponse) ProtoMessage() {}
+
+func (x *SizeLinkResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SizeLinkResponse.ProtoReflect.Descriptor instead.
+func (*SizeLinkResponse) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *SizeLinkResponse) GetSize() *SizeResponse {
+	if x != nil {
+		return x.Size
+	}
+	return nil
+}
+
+func (x *SizeLinkResponse) GetFirstPeriod() uint32 {
+	if x != nil {
+		return x.FirstPeriod
+	}
+	return 0
+}
+
 // IngestRequest is one batch for one link.
 type IngestRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -805,7 +943,7 @@ type IngestRequest struct {
 
 func (x *IngestRequest) Reset() {
 	*x = IngestRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[12]
+	mi := &file_qbound_v1_link_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -817,7 +955,7 @@ func (x *IngestRequest) String() string {
 func (*IngestRequest) ProtoMessage() {}
 
 func (x *IngestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[12]
+	mi := &file_qbound_v1_link_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -830,7 +968,7 @@ func (x *IngestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IngestRequest.ProtoReflect.Descriptor instead.
 func (*IngestRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{12}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *IngestRequest) GetId() uint64 {
@@ -880,7 +1018,7 @@ type IngestResponse struct {
 
 func (x *IngestResponse) Reset() {
 	*x = IngestResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[13]
+	mi := &file_qbound_v1_link_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -892,7 +1030,7 @@ func (x *IngestResponse) String() string {
 func (*IngestResponse) ProtoMessage() {}
 
 func (x *IngestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[13]
+	mi := &file_qbound_v1_link_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -905,7 +1043,7 @@ func (x *IngestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IngestResponse.ProtoReflect.Descriptor instead.
 func (*IngestResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{13}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *IngestResponse) GetId() uint64 {
@@ -957,7 +1095,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_qbound_v1_link_proto_msgTypes[14]
+	mi := &file_qbound_v1_link_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -969,7 +1107,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[14]
+	mi := &file_qbound_v1_link_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -982,7 +1120,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{14}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Refusal) GetCode() uint32 {
@@ -1027,7 +1165,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[15]
+	mi := &file_qbound_v1_link_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1039,7 +1177,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[15]
+	mi := &file_qbound_v1_link_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1052,7 +1190,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{15}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *WatchRequest) GetLink() string {
@@ -1124,7 +1262,7 @@ type Cursor struct {
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_qbound_v1_link_proto_msgTypes[16]
+	mi := &file_qbound_v1_link_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1136,7 +1274,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[16]
+	mi := &file_qbound_v1_link_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1149,7 +1287,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{16}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Cursor) GetLinkId() string {
@@ -1195,7 +1333,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[17]
+	mi := &file_qbound_v1_link_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1345,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[17]
+	mi := &file_qbound_v1_link_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1358,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{17}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *WatchResponse) GetLink() string {
@@ -1332,7 +1470,7 @@ var File_qbound_v1_link_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_link_proto_rawDesc = "" +
 	"\n" +
-	"\x14qbound/v1/link.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\"\x8d\x03\n" +
+	"\x14qbound/v1/link.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/duration.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16qbound/v1/report.proto\x1a\x17qbound/v1/samples.proto\x1a\x18qbound/v1/settings.proto\x1a\x14qbound/v1/size.proto\"\x8d\x03\n" +
 	"\x04Link\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x123\n" +
 	"\x06labels\x18\x02 \x03(\v2\x1b.qbound.v1.Link.LabelsEntryR\x06labels\x12/\n" +
@@ -1383,7 +1521,16 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"\x04link\x18\x01 \x01(\v2\x0f.qbound.v1.LinkR\x04link\"'\n" +
 	"\x11DeleteLinkRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"\x14\n" +
-	"\x12DeleteLinkResponse\"y\n" +
+	"\x12DeleteLinkResponse\"\xbf\x01\n" +
+	"\x0fSizeLinkRequest\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12'\n" +
+	"\x04find\x18\x02 \x01(\x0e2\x13.qbound.v1.ResourceR\x04find\x122\n" +
+	"\tobjective\x18\x03 \x01(\v2\x14.qbound.v1.ObjectiveR\tobjective\x12\x18\n" +
+	"\aperiods\x18\x04 \x01(\rR\aperiods\x12!\n" +
+	"\fcurve_points\x18\x05 \x01(\rR\vcurvePoints\"b\n" +
+	"\x10SizeLinkResponse\x12+\n" +
+	"\x04size\x18\x01 \x01(\v2\x17.qbound.v1.SizeResponseR\x04size\x12!\n" +
+	"\ffirst_period\x18\x02 \x01(\rR\vfirstPeriod\"y\n" +
 	"\rIngestRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04link\x18\x02 \x01(\tR\x04link\x12,\n" +
@@ -1430,7 +1577,7 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"\fSTART_OLDEST\x10\x01\x12\x10\n" +
 	"\fSTART_LATEST\x10\x02\x12\x0e\n" +
 	"\n" +
-	"START_NEXT\x10\x032\x83\x04\n" +
+	"START_NEXT\x10\x032\xcd\x04\n" +
 	"\vLinkService\x12I\n" +
 	"\n" +
 	"CreateLink\x12\x1c.qbound.v1.CreateLinkRequest\x1a\x1d.qbound.v1.CreateLinkResponse\x12E\n" +
@@ -1441,7 +1588,8 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"\n" +
 	"DeleteLink\x12\x1c.qbound.v1.DeleteLinkRequest\x1a\x1d.qbound.v1.DeleteLinkResponse\x12A\n" +
 	"\x06Ingest\x12\x18.qbound.v1.IngestRequest\x1a\x19.qbound.v1.IngestResponse(\x010\x01\x12<\n" +
-	"\x05Watch\x12\x17.qbound.v1.WatchRequest\x1a\x18.qbound.v1.WatchResponse0\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x05Watch\x12\x17.qbound.v1.WatchRequest\x1a\x18.qbound.v1.WatchResponse0\x01\x12H\n" +
+	"\bSizeLink\x12\x1a.qbound.v1.SizeLinkRequest\x1a\x1b.qbound.v1.SizeLinkResponse\"\x03\x90\x02\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_link_proto_rawDescOnce sync.Once
@@ -1456,7 +1604,7 @@ func file_qbound_v1_link_proto_rawDescGZIP() []byte {
 }
 
 var file_qbound_v1_link_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_qbound_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_qbound_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_qbound_v1_link_proto_goTypes = []any{
 	(Start)(0),                    // 0: qbound.v1.Start
 	(*Link)(nil),                  // 1: qbound.v1.Link
@@ -1471,74 +1619,84 @@ var file_qbound_v1_link_proto_goTypes = []any{
 	(*UpdateLinkResponse)(nil),    // 10: qbound.v1.UpdateLinkResponse
 	(*DeleteLinkRequest)(nil),     // 11: qbound.v1.DeleteLinkRequest
 	(*DeleteLinkResponse)(nil),    // 12: qbound.v1.DeleteLinkResponse
-	(*IngestRequest)(nil),         // 13: qbound.v1.IngestRequest
-	(*IngestResponse)(nil),        // 14: qbound.v1.IngestResponse
-	(*Refusal)(nil),               // 15: qbound.v1.Refusal
-	(*WatchRequest)(nil),          // 16: qbound.v1.WatchRequest
-	(*Cursor)(nil),                // 17: qbound.v1.Cursor
-	(*WatchResponse)(nil),         // 18: qbound.v1.WatchResponse
-	nil,                           // 19: qbound.v1.Link.LabelsEntry
-	nil,                           // 20: qbound.v1.ListLinksRequest.LabelsEntry
-	nil,                           // 21: qbound.v1.WatchRequest.LabelsEntry
-	(*Settings)(nil),              // 22: qbound.v1.Settings
-	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 24: google.protobuf.Duration
-	(*SampleCounts)(nil),          // 25: qbound.v1.SampleCounts
-	(*PeriodReport)(nil),          // 26: qbound.v1.PeriodReport
-	(*fieldmaskpb.FieldMask)(nil), // 27: google.protobuf.FieldMask
-	(*Samples)(nil),               // 28: qbound.v1.Samples
-	(Verdict)(0),                  // 29: qbound.v1.Verdict
+	(*SizeLinkRequest)(nil),       // 13: qbound.v1.SizeLinkRequest
+	(*SizeLinkResponse)(nil),      // 14: qbound.v1.SizeLinkResponse
+	(*IngestRequest)(nil),         // 15: qbound.v1.IngestRequest
+	(*IngestResponse)(nil),        // 16: qbound.v1.IngestResponse
+	(*Refusal)(nil),               // 17: qbound.v1.Refusal
+	(*WatchRequest)(nil),          // 18: qbound.v1.WatchRequest
+	(*Cursor)(nil),                // 19: qbound.v1.Cursor
+	(*WatchResponse)(nil),         // 20: qbound.v1.WatchResponse
+	nil,                           // 21: qbound.v1.Link.LabelsEntry
+	nil,                           // 22: qbound.v1.ListLinksRequest.LabelsEntry
+	nil,                           // 23: qbound.v1.WatchRequest.LabelsEntry
+	(*Settings)(nil),              // 24: qbound.v1.Settings
+	(*timestamppb.Timestamp)(nil), // 25: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 26: google.protobuf.Duration
+	(*SampleCounts)(nil),          // 27: qbound.v1.SampleCounts
+	(*PeriodReport)(nil),          // 28: qbound.v1.PeriodReport
+	(*fieldmaskpb.FieldMask)(nil), // 29: google.protobuf.FieldMask
+	(Resource)(0),                 // 30: qbound.v1.Resource
+	(*Objective)(nil),             // 31: qbound.v1.Objective
+	(*SizeResponse)(nil),          // 32: qbound.v1.SizeResponse
+	(*Samples)(nil),               // 33: qbound.v1.Samples
+	(Verdict)(0),                  // 34: qbound.v1.Verdict
 }
 var file_qbound_v1_link_proto_depIdxs = []int32{
-	19, // 0: qbound.v1.Link.labels:type_name -> qbound.v1.Link.LabelsEntry
-	22, // 1: qbound.v1.Link.settings:type_name -> qbound.v1.Settings
-	23, // 2: qbound.v1.Link.start_time:type_name -> google.protobuf.Timestamp
-	24, // 3: qbound.v1.Link.stale_after:type_name -> google.protobuf.Duration
+	21, // 0: qbound.v1.Link.labels:type_name -> qbound.v1.Link.LabelsEntry
+	24, // 1: qbound.v1.Link.settings:type_name -> qbound.v1.Settings
+	25, // 2: qbound.v1.Link.start_time:type_name -> google.protobuf.Timestamp
+	26, // 3: qbound.v1.Link.stale_after:type_name -> google.protobuf.Duration
 	2,  // 4: qbound.v1.Link.status:type_name -> qbound.v1.LinkStatus
-	24, // 5: qbound.v1.LinkStatus.data_age:type_name -> google.protobuf.Duration
-	25, // 6: qbound.v1.LinkStatus.counts:type_name -> qbound.v1.SampleCounts
-	26, // 7: qbound.v1.LinkStatus.latest:type_name -> qbound.v1.PeriodReport
+	26, // 5: qbound.v1.LinkStatus.data_age:type_name -> google.protobuf.Duration
+	27, // 6: qbound.v1.LinkStatus.counts:type_name -> qbound.v1.SampleCounts
+	28, // 7: qbound.v1.LinkStatus.latest:type_name -> qbound.v1.PeriodReport
 	1,  // 8: qbound.v1.CreateLinkRequest.link:type_name -> qbound.v1.Link
 	1,  // 9: qbound.v1.CreateLinkResponse.link:type_name -> qbound.v1.Link
 	1,  // 10: qbound.v1.GetLinkResponse.link:type_name -> qbound.v1.Link
-	20, // 11: qbound.v1.ListLinksRequest.labels:type_name -> qbound.v1.ListLinksRequest.LabelsEntry
+	22, // 11: qbound.v1.ListLinksRequest.labels:type_name -> qbound.v1.ListLinksRequest.LabelsEntry
 	1,  // 12: qbound.v1.ListLinksResponse.links:type_name -> qbound.v1.Link
 	1,  // 13: qbound.v1.UpdateLinkRequest.link:type_name -> qbound.v1.Link
-	27, // 14: qbound.v1.UpdateLinkRequest.update_mask:type_name -> google.protobuf.FieldMask
+	29, // 14: qbound.v1.UpdateLinkRequest.update_mask:type_name -> google.protobuf.FieldMask
 	1,  // 15: qbound.v1.UpdateLinkResponse.link:type_name -> qbound.v1.Link
-	28, // 16: qbound.v1.IngestRequest.samples:type_name -> qbound.v1.Samples
-	15, // 17: qbound.v1.IngestResponse.refusal:type_name -> qbound.v1.Refusal
-	25, // 18: qbound.v1.IngestResponse.counts:type_name -> qbound.v1.SampleCounts
-	21, // 19: qbound.v1.WatchRequest.labels:type_name -> qbound.v1.WatchRequest.LabelsEntry
-	0,  // 20: qbound.v1.WatchRequest.start:type_name -> qbound.v1.Start
-	17, // 21: qbound.v1.WatchRequest.cursors:type_name -> qbound.v1.Cursor
-	24, // 22: qbound.v1.WatchRequest.provisional_interval:type_name -> google.protobuf.Duration
-	24, // 23: qbound.v1.WatchRequest.heartbeat_interval:type_name -> google.protobuf.Duration
-	17, // 24: qbound.v1.WatchResponse.cursor:type_name -> qbound.v1.Cursor
-	26, // 25: qbound.v1.WatchResponse.report:type_name -> qbound.v1.PeriodReport
-	26, // 26: qbound.v1.WatchResponse.provisional:type_name -> qbound.v1.PeriodReport
-	1,  // 27: qbound.v1.WatchResponse.state:type_name -> qbound.v1.Link
-	23, // 28: qbound.v1.WatchResponse.start_time:type_name -> google.protobuf.Timestamp
-	29, // 29: qbound.v1.WatchResponse.previous_verdict:type_name -> qbound.v1.Verdict
-	3,  // 30: qbound.v1.LinkService.CreateLink:input_type -> qbound.v1.CreateLinkRequest
-	5,  // 31: qbound.v1.LinkService.GetLink:input_type -> qbound.v1.GetLinkRequest
-	7,  // 32: qbound.v1.LinkService.ListLinks:input_type -> qbound.v1.ListLinksRequest
-	9,  // 33: qbound.v1.LinkService.UpdateLink:input_type -> qbound.v1.UpdateLinkRequest
-	11, // 34: qbound.v1.LinkService.DeleteLink:input_type -> qbound.v1.DeleteLinkRequest
-	13, // 35: qbound.v1.LinkService.Ingest:input_type -> qbound.v1.IngestRequest
-	16, // 36: qbound.v1.LinkService.Watch:input_type -> qbound.v1.WatchRequest
-	4,  // 37: qbound.v1.LinkService.CreateLink:output_type -> qbound.v1.CreateLinkResponse
-	6,  // 38: qbound.v1.LinkService.GetLink:output_type -> qbound.v1.GetLinkResponse
-	8,  // 39: qbound.v1.LinkService.ListLinks:output_type -> qbound.v1.ListLinksResponse
-	10, // 40: qbound.v1.LinkService.UpdateLink:output_type -> qbound.v1.UpdateLinkResponse
-	12, // 41: qbound.v1.LinkService.DeleteLink:output_type -> qbound.v1.DeleteLinkResponse
-	14, // 42: qbound.v1.LinkService.Ingest:output_type -> qbound.v1.IngestResponse
-	18, // 43: qbound.v1.LinkService.Watch:output_type -> qbound.v1.WatchResponse
-	37, // [37:44] is the sub-list for method output_type
-	30, // [30:37] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	30, // 16: qbound.v1.SizeLinkRequest.find:type_name -> qbound.v1.Resource
+	31, // 17: qbound.v1.SizeLinkRequest.objective:type_name -> qbound.v1.Objective
+	32, // 18: qbound.v1.SizeLinkResponse.size:type_name -> qbound.v1.SizeResponse
+	33, // 19: qbound.v1.IngestRequest.samples:type_name -> qbound.v1.Samples
+	17, // 20: qbound.v1.IngestResponse.refusal:type_name -> qbound.v1.Refusal
+	27, // 21: qbound.v1.IngestResponse.counts:type_name -> qbound.v1.SampleCounts
+	23, // 22: qbound.v1.WatchRequest.labels:type_name -> qbound.v1.WatchRequest.LabelsEntry
+	0,  // 23: qbound.v1.WatchRequest.start:type_name -> qbound.v1.Start
+	19, // 24: qbound.v1.WatchRequest.cursors:type_name -> qbound.v1.Cursor
+	26, // 25: qbound.v1.WatchRequest.provisional_interval:type_name -> google.protobuf.Duration
+	26, // 26: qbound.v1.WatchRequest.heartbeat_interval:type_name -> google.protobuf.Duration
+	19, // 27: qbound.v1.WatchResponse.cursor:type_name -> qbound.v1.Cursor
+	28, // 28: qbound.v1.WatchResponse.report:type_name -> qbound.v1.PeriodReport
+	28, // 29: qbound.v1.WatchResponse.provisional:type_name -> qbound.v1.PeriodReport
+	1,  // 30: qbound.v1.WatchResponse.state:type_name -> qbound.v1.Link
+	25, // 31: qbound.v1.WatchResponse.start_time:type_name -> google.protobuf.Timestamp
+	34, // 32: qbound.v1.WatchResponse.previous_verdict:type_name -> qbound.v1.Verdict
+	3,  // 33: qbound.v1.LinkService.CreateLink:input_type -> qbound.v1.CreateLinkRequest
+	5,  // 34: qbound.v1.LinkService.GetLink:input_type -> qbound.v1.GetLinkRequest
+	7,  // 35: qbound.v1.LinkService.ListLinks:input_type -> qbound.v1.ListLinksRequest
+	9,  // 36: qbound.v1.LinkService.UpdateLink:input_type -> qbound.v1.UpdateLinkRequest
+	11, // 37: qbound.v1.LinkService.DeleteLink:input_type -> qbound.v1.DeleteLinkRequest
+	15, // 38: qbound.v1.LinkService.Ingest:input_type -> qbound.v1.IngestRequest
+	18, // 39: qbound.v1.LinkService.Watch:input_type -> qbound.v1.WatchRequest
+	13, // 40: qbound.v1.LinkService.SizeLink:input_type -> qbound.v1.SizeLinkRequest
+	4,  // 41: qbound.v1.LinkService.CreateLink:output_type -> qbound.v1.CreateLinkResponse
+	6,  // 42: qbound.v1.LinkService.GetLink:output_type -> qbound.v1.GetLinkResponse
+	8,  // 43: qbound.v1.LinkService.ListLinks:output_type -> qbound.v1.ListLinksResponse
+	10, // 44: qbound.v1.LinkService.UpdateLink:output_type -> qbound.v1.UpdateLinkResponse
+	12, // 45: qbound.v1.LinkService.DeleteLink:output_type -> qbound.v1.DeleteLinkResponse
+	16, // 46: qbound.v1.LinkService.Ingest:output_type -> qbound.v1.IngestResponse
+	20, // 47: qbound.v1.LinkService.Watch:output_type -> qbound.v1.WatchResponse
+	14, // 48: qbound.v1.LinkService.SizeLink:output_type -> qbound.v1.SizeLinkResponse
+	41, // [41:49] is the sub-list for method output_type
+	33, // [33:41] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_link_proto_init() }
@@ -1549,7 +1707,8 @@ func file_qbound_v1_link_proto_init() {
 	file_qbound_v1_report_proto_init()
 	file_qbound_v1_samples_proto_init()
 	file_qbound_v1_settings_proto_init()
-	file_qbound_v1_link_proto_msgTypes[17].OneofWrappers = []any{
+	file_qbound_v1_size_proto_init()
+	file_qbound_v1_link_proto_msgTypes[19].OneofWrappers = []any{
 		(*WatchResponse_Report)(nil),
 		(*WatchResponse_Provisional)(nil),
 		(*WatchResponse_State)(nil),
@@ -1561,7 +1720,7 @@ func file_qbound_v1_link_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_link_proto_rawDesc), len(file_qbound_v1_link_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

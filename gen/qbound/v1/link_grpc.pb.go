@@ -26,6 +26,7 @@ const (
 	LinkService_DeleteLink_FullMethodName = "/qbound.v1.LinkService/DeleteLink"
 	LinkService_Ingest_FullMethodName     = "/qbound.v1.LinkService/Ingest"
 	LinkService_Watch_FullMethodName      = "/qbound.v1.LinkService/Watch"
+	LinkService_SizeLink_FullMethodName   = "/qbound.v1.LinkService/SizeLink"
 )
 
 // LinkServiceClient is the client API for LinkService service.
@@ -60,6 +61,9 @@ type LinkServiceClient interface {
 	// OUT_OF_RANGE, naming the oldest that is; one that was damaged gets
 	// DATA_LOSS, naming the next that is whole. A slow reader delays only itself.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchResponse], error)
+	// SizeLink is AnalysisService.Size on a link's latest stored periods. A link
+	// with no known slot in them gets INVALID_ARGUMENT.
+	SizeLink(ctx context.Context, in *SizeLinkRequest, opts ...grpc.CallOption) (*SizeLinkResponse, error)
 }
 
 type linkServiceClient struct {
@@ -152,6 +156,16 @@ func (c *linkServiceClient) Watch(ctx context.Context, in *WatchRequest, opts ..
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type LinkService_WatchClient = grpc.ServerStreamingClient[WatchResponse]
 
+func (c *linkServiceClient) SizeLink(ctx context.Context, in *SizeLinkRequest, opts ...grpc.CallOption) (*SizeLinkResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SizeLinkResponse)
+	err := c.cc.Invoke(ctx, LinkService_SizeLink_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // LinkServiceServer is the server API for LinkService service.
 // All implementations must embed UnimplementedLinkServiceServer
 // for forward compatibility.
@@ -184,6 +198,9 @@ type LinkServiceServer interface {
 	// OUT_OF_RANGE, naming the oldest that is; one that was damaged gets
 	// DATA_LOSS, naming the next that is whole. A slow reader delays only itself.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error
+	// SizeLink is AnalysisService.Size on a link's latest stored periods. A link
+	// with no known slot in them gets INVALID_ARGUMENT.
+	SizeLink(context.Context, *SizeLinkRequest) (*SizeLinkResponse, error)
 	mustEmbedUnimplementedLinkServiceServer()
 }
 
@@ -214,6 +231,9 @@ func (UnimplementedLinkServiceServer) Ingest(grpc.BidiStreamingServer[IngestRequ
 }
 func (UnimplementedLinkServiceServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchResponse]) error {
 	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedLinkServiceServer) SizeLink(context.Context, *SizeLinkRequest) (*SizeLinkResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method SizeLink not implemented")
 }
 func (UnimplementedLinkServiceServer) mustEmbedUnimplementedLinkServiceServer() {}
 func (UnimplementedLinkServiceServer) testEmbeddedByValue()                     {}
@@ -344,6 +364,24 @@ func _LinkService_Watch_Handler(srv interface{}, stream grpc.ServerStream) error
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type LinkService_WatchServer = grpc.ServerStreamingServer[WatchResponse]
 
+func _LinkService_SizeLink_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SizeLinkRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(LinkServiceServer).SizeLink(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: LinkService_SizeLink_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(LinkServiceServer).SizeLink(ctx, req.(*SizeLinkRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // LinkService_ServiceDesc is the grpc.ServiceDesc for LinkService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -370,6 +408,10 @@ var LinkService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "DeleteLink",
 			Handler:    _LinkService_DeleteLink_Handler,
+		},
+		{
+			MethodName: "SizeLink",
+			Handler:    _LinkService_SizeLink_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

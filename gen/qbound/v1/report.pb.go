@@ -424,9 +424,11 @@ type Observed struct {
 	MaxWaitSeconds float64 `protobuf:"fixed64,8,opt,name=max_wait_seconds,json=maxWaitSeconds,proto3" json:"max_wait_seconds,omitempty"`
 	// Up to five bursts, worst first: by lost bits, and then by peak queue. Empty
 	// if nothing ever waited or was lost.
-	Bursts        []*Burst `protobuf:"bytes,9,rep,name=bursts,proto3" json:"bursts,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Bursts []*Burst `protobuf:"bytes,9,rep,name=bursts,proto3" json:"bursts,omitempty"`
+	// The rate of the busiest slot, in bit/s.
+	PeakRateBitsPerSecond float64 `protobuf:"fixed64,10,opt,name=peak_rate_bits_per_second,json=peakRateBitsPerSecond,proto3" json:"peak_rate_bits_per_second,omitempty"`
+	unknownFields         protoimpl.UnknownFields
+	sizeCache             protoimpl.SizeCache
 }
 
 func (x *Observed) Reset() {
@@ -520,6 +522,13 @@ func (x *Observed) GetBursts() []*Burst {
 		return x.Bursts
 	}
 	return nil
+}
+
+func (x *Observed) GetPeakRateBitsPerSecond() float64 {
+	if x != nil {
+		return x.PeakRateBitsPerSecond
+	}
+	return 0
 }
 
 // Burst is a stretch of the replay in which every slot left a backlog or lost
@@ -1094,7 +1103,7 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x05notes\x18\x10 \x03(\v2\x0f.qbound.v1.NoteR\x05notes\"C\n" +
 	"\x04Note\x12'\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x13.qbound.v1.NoteKindR\x04kind\x12\x12\n" +
-	"\x04text\x18\x02 \x01(\tR\x04text\"\xea\x02\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"\xa4\x03\n" +
 	"\bObserved\x12\x1d\n" +
 	"\n" +
 	"loss_ratio\x18\x01 \x01(\x01R\tlossRatio\x12\x1b\n" +
@@ -1106,7 +1115,9 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"full_share\x18\x06 \x01(\x01R\tfullShare\x12;\n" +
 	"\x1athroughput_bits_per_second\x18\a \x01(\x01R\x17throughputBitsPerSecond\x12(\n" +
 	"\x10max_wait_seconds\x18\b \x01(\x01R\x0emaxWaitSeconds\x12(\n" +
-	"\x06bursts\x18\t \x03(\v2\x10.qbound.v1.BurstR\x06bursts\"\x81\x01\n" +
+	"\x06bursts\x18\t \x03(\v2\x10.qbound.v1.BurstR\x06bursts\x128\n" +
+	"\x19peak_rate_bits_per_second\x18\n" +
+	" \x01(\x01R\x15peakRateBitsPerSecond\"\x81\x01\n" +
 	"\x05Burst\x12\x1d\n" +
 	"\n" +
 	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x12\x14\n" +

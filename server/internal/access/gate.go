@@ -28,6 +28,7 @@ var reads = map[string]bool{
 	qboundv1.AnalysisService_ServiceDesc.ServiceName:           true,
 	qboundv1.LinkService_GetLink_FullMethodName:                true,
 	qboundv1.LinkService_ListLinks_FullMethodName:              true,
+	qboundv1.LinkService_SizeLink_FullMethodName:               true,
 	qboundv1.LinkService_Watch_FullMethodName:                  true,
 	healthpb.Health_ServiceDesc.ServiceName:                    true,
 	reflectionv1.ServerReflection_ServiceDesc.ServiceName:      true,
@@ -94,9 +95,9 @@ func (g *Gate) check(authorization []string, need Role) error {
 	}
 }
 
-// IsAnalysis selects the calls to AnalysisService.
+// IsAnalysis selects the calls to AnalysisService, and their like.
 func IsAnalysis(_ context.Context, call interceptors.CallMeta) bool {
-	return call.Service == qboundv1.AnalysisService_ServiceDesc.ServiceName
+	return call.Service == qboundv1.AnalysisService_ServiceDesc.ServiceName || call.FullMethod() == qboundv1.LinkService_SizeLink_FullMethodName
 }
 
 // IsNotProbe selects every call but a health check, which a busy server must

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -38,6 +39,18 @@ func (n *Node) lookUp(ctx context.Context, name string) (*definition, error) {
 		n.view.define(d)
 	}
 	return d, err
+}
+
+// existing is lookUp, for the name field of a request about a link that must exist.
+func (n *Node) existing(ctx context.Context, name string) (*definition, error) {
+	if err := checkName("name", name); err != nil {
+		return nil, err
+	}
+	d, err := n.lookUp(ctx, name)
+	if err != nil || !d.exists() {
+		return nil, cmp.Or(err, notFound(name))
+	}
+	return d, nil
 }
 
 // redefine replaces a name's definition by what change makes of it, and returns
@@ -88,12 +101,9 @@ func (n *Node) Create(ctx context.Context, l *qboundv1.Link) (*qboundv1.Link, er
 
 // Get returns a link, with a status that covers every write acknowledged so far.
 func (n *Node) Get(ctx context.Context, name string) (*qboundv1.Link, error) {
-	if err := checkName("name", name); err != nil {
+	d, err := n.existing(ctx, name)
+	if err != nil {
 		return nil, err
-	}
-	d, err := n.lookUp(ctx, name)
-	if err != nil || !d.exists() {
-		return nil, cmp.Or(err, notFound(name))
 	}
 	if _, err := n.readHead(ctx, d.id(), nil); err != nil {
 		return nil, err
@@ -177,6 +187,17 @@ func (n *Node) List(ctx context.Context, req *qboundv1.ListLinksRequest) (*qboun
 		bytes += proto.Size(page.Links[i])
 	}
 	return page, nil
+}
+
+// Links returns every link as this node last heard of it, in no order.
+func (n *Node) Links() iter.Seq[*qboundv1.Link] {
+	return func(yield func(*qboundv1.Link) bool) {
+		for _, s := range n.view.states() {
+			if !yield(s.describe()) {
+				return
+			}
+		}
+	}
 }
 
 func (n *Node) describe(d *definition) *qboundv1.Link {

@@ -214,15 +214,9 @@ func (n *Node) compare(l *link, first uint64, bits []float64) (refusal, err erro
 	w, end := &l.writer, first+uint64(len(bits))
 	s := scanner{log: n.Journal.Segments, id: l.id, from: w.compared.sequence, last: w.head.sequence}
 	if w.compared.slot != first || first == 0 {
-		r, err := s.log.Search(n.life, l.id, func(r *journal.Record) (bool, error) {
-			var head storagepb.Head
-			err := r.Decode(&head, nil)
-			return head.GetNextSlot() > first, err
-		})
-		if err != nil {
+		if err := s.seek(n.life, first); err != nil {
 			return nil, err
 		}
-		s.from = r.Sequence
 	}
 	stored, err := s.read(n.life, first, uint64(len(bits)), func(s *storagepb.Segment) bool { return endOf(s) >= end })
 	if err != nil {

@@ -46,7 +46,7 @@ func fail(kind error, format string, args ...any) error {
 
 func notFound(name string) error { return fail(ErrNotFound, "there is no link %q", name) }
 
-// Config sets up a Node. Every field is required.
+// Config sets up a Node. Fields are required, unless they say not.
 type Config struct {
 	Journal  *journal.Journal
 	MaxLinks int
@@ -57,6 +57,8 @@ type Config struct {
 	// reports have workers of their own.
 	Solves *semaphore.Weighted
 	Log    *slog.Logger
+	// Solved, which may be nil, is told how long each final report took to solve.
+	Solved func(time.Duration)
 }
 
 // A Node serves the links of a journal.
@@ -92,7 +94,8 @@ func Start(c Config) (*Node, error) {
 func (n *Node) every(interval time.Duration, f func(context.Context) error) {
 	n.tasks.Go(func() {
 		for {
-			n.logFailure(f(n.life), "upkeep failed, and will be tried again")
+			_, err := guarded(func() (struct{}, error) { return struct{}{}, f(n.life) })
+			n.logFailure(err, "upkeep failed, and will be tried again")
 			if sleep(n.life, interval) != nil {
 				return
 			}

@@ -93,6 +93,19 @@ type scanner struct {
 	latest     versioned[*storagepb.Segment] // saves reading one again
 }
 
+// seek moves to the first segment that may have a slot, which the link has had.
+func (s *scanner) seek(ctx context.Context, slot uint64) error {
+	r, err := s.log.Search(ctx, s.id, func(r *journal.Record) (bool, error) {
+		var head storagepb.Head
+		err := r.Decode(&head, nil)
+		return head.GetNextSlot() > slot, err
+	})
+	if err == nil {
+		s.from = r.Sequence
+	}
+	return err
+}
+
 // each passes the segments to f, until it returns false.
 func (s *scanner) each(ctx context.Context, f func(versioned[*storagepb.Segment]) bool) error {
 	for at := max(s.from, 1); at <= s.last; at = s.latest.sequence + 1 {

@@ -74,9 +74,13 @@ func (n *Node) solve(ctx context.Context, def *definition) error {
 	}
 
 	for start := time.Now(); ; {
+		began := time.Now()
 		result, err := c.next(ctx, def.slots)
 		if err != nil {
 			return err
+		}
+		if n.Solved != nil {
+			n.Solved(time.Since(began))
 		}
 		if period := result.GetReport().GetPeriod(); last.sequence == 0 || period > last.message.GetReport().GetPeriod() {
 			sequence, err := n.Journal.Results.Append(ctx, def.id(), last.sequence, nil, result)

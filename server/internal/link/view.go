@@ -166,7 +166,10 @@ func (v *view) setHead(id string, h *storagepb.Head, sequence uint64) {
 func (v *view) setPosition(id string, p *storagepb.Position, sequence uint64) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.link(id).position.advance(p, sequence)
+	l := v.link(id)
+	if before := l.reported(); l.position.advance(p, sequence) && l.reported() > before {
+		v.notify(l) // the results are on their way, but need not be waited for
+	}
 }
 
 func (v *view) setResult(id string, r *storagepb.Result, sequence uint64) {

@@ -137,9 +137,9 @@ func (w *watcher) start(ctx context.Context) error {
 	n := w.node
 	var links []*link
 	if name := w.req.GetLink(); name != "" {
-		d, err := n.lookUp(ctx, name)
-		if err != nil || !d.exists() {
-			return cmp.Or(err, notFound(name))
+		d, err := n.existing(ctx, name)
+		if err != nil {
+			return err
 		}
 		if _, resumes := w.cursors[d.id()]; !resumes && len(w.cursors) > 0 {
 			return fail(ErrNotFound, "link %q was deleted, and the one of that name now is another", name)
