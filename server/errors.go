@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	errNoStore  = errors.New("this server keeps no links; start it with --data DIR")
+	errNoStore  = errors.New("this server keeps no links; start it with --data DIR or --nats URL")
 	errStopping = errors.New("the server is stopping")
 )
 

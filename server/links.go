@@ -3,6 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"log/slog"
 	"time"
@@ -16,13 +17,28 @@ import (
 
 // Store says where links are kept, and for how long.
 type Store struct {
-	// Dir is the folder of the embedded store. Without one, a server keeps no
-	// links.
+	// Dir is the folder of the embedded store. With neither it nor a cluster, a
+	// server keeps no links.
 	Dir string
+	// Cluster is an external store, which any number of servers may share.
+	Cluster Cluster
 	// MaxAge and MaxBytes limit the samples and reports that are retained. Zero
 	// means seven days, and 10 GiB. Samples that have no report yet are always kept.
 	MaxAge   time.Duration
 	MaxBytes int64
+}
+
+// Cluster says how to reach NATS JetStream.
+type Cluster struct {
+	// URLs lists its servers, with commas between. Empty means no cluster.
+	URLs string
+	// CredentialsFile, unless empty, names a NATS .creds file.
+	CredentialsFile string
+	// TLS, unless nil, secures the connection.
+	TLS *tls.Config
+	// Replicas and Partitions apply when the store is first made. Zero means three
+	// replicas, or one on a lone server, and four partitions.
+	Replicas, Partitions int
 }
 
 type linkService struct {
@@ -39,12 +55,15 @@ func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, log *slog.
 	if store.MaxAge < 0 || store.MaxBytes < 0 {
 		return nil, errors.New("the limits on retention must not be negative")
 	}
+	if store.Dir != "" && store.Cluster.URLs != "" {
+		return nil, errors.New("the store has both a folder and a cluster; give one")
+	}
 	s := &linkService{log: log}
 	s.serving, s.drain = context.WithCancel(context.Background())
-	if store.Dir == "" {
+	if store.Dir == "" && store.Cluster.URLs == "" {
 		return s, nil
 	}
-	j, err := journal.Open(s.serving, journal.Config{Dir: store.Dir, Log: log})
+	j, err := journal.Open(s.serving, journal.Config{Dir: store.Dir, Cluster: journal.Cluster(store.Cluster), Log: log})
 	if err != nil {
 		return nil, err
 	}

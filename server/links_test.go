@@ -15,7 +15,7 @@ import (
 )
 
 func TestLinkLifecycle(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	first := l.create("a", "labels {key: 'site' value: 'x'}")
 	_, err := l.CreateLink(l.ctx, &qboundv1.CreateLinkRequest{Link: first})
 	failsWith(t, err, codes.AlreadyExists, `"a"`)
@@ -72,7 +72,7 @@ func TestLinkLifecycle(t *testing.T) {
 }
 
 func TestNamesReachOnlyTheirOwnLink(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	names := []string{"a", "A", "a.b", "a.*", "*", ">", "a.>", "a b", " a", "../a", "et-0/0/1:2", "$JS.API", "東京→大阪", "é", "e\u0301"}
 	for i, name := range names {
 		l.create(name, "")
@@ -92,7 +92,7 @@ func TestNamesReachOnlyTheirOwnLink(t *testing.T) {
 }
 
 func TestLinkReportsEqualAnalyzeAcrossARestart(t *testing.T) {
-	store, bits := server.Store{Dir: t.TempDir()}, wavering(2, 95)
+	store, bits := newStore(t), wavering(2, 95)
 	l := startLive(t, store)
 	link := l.create("a", "settings {buffer_bits: 40 detail {queue_distributions: true headroom: true} objective {max_loss_ratio: 0.01}}")
 	l.store("a", 0, bits[:44])
@@ -117,7 +117,7 @@ func TestLinkReportsEqualAnalyzeAcrossARestart(t *testing.T) {
 }
 
 func TestSettingsChangeAtAPeriodBoundary(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", "")
 	l.store("a", 0, slices.Repeat([]float64{4}, 15))
 	_, err := l.UpdateLink(l.ctx, with(t, &qboundv1.UpdateLinkRequest{}, "update_mask {paths: 'settings.buffer_bits'} link {name: 'a' settings {buffer_bits: 2}}"))
@@ -131,7 +131,7 @@ func TestSettingsChangeAtAPeriodBoundary(t *testing.T) {
 }
 
 func TestOneBadBatchEndsNoOther(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", "")
 	by := func(writer string, b *qboundv1.IngestRequest) *qboundv1.IngestRequest {
 		b.Writer = writer
@@ -178,7 +178,7 @@ func TestOneBadBatchEndsNoOther(t *testing.T) {
 }
 
 func TestSizeLinkGoesByTheLatestPeriods(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", "settings {objective {max_loss_ratio: 1e-9}}")
 	size := func(text string) (*qboundv1.SizeLinkResponse, error) {
 		return l.SizeLink(l.ctx, with(t, &qboundv1.SizeLinkRequest{Name: "a", Find: qboundv1.Resource_RESOURCE_BUFFER}, text))

@@ -65,7 +65,7 @@ func New(c Config) (*Server, error) {
 	for name := range s.grpc.GetServiceInfo() {
 		s.health.SetServingStatus(name, healthpb.HealthCheckResponse_SERVING)
 	}
-	if c.Store.Dir == "" {
+	if links.node == nil {
 		s.health.SetServingStatus(qboundv1.LinkService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_NOT_SERVING)
 	}
 	healthpb.RegisterHealthServer(s.grpc, s.health)

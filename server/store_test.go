@@ -63,14 +63,14 @@ func TestRetentionKeepsWhatHasNoReportYet(t *testing.T) {
 	for name, store := range map[string]server.Store{"age": {MaxAge: 500 * time.Millisecond}, "size": {MaxBytes: 2}} {
 		t.Run(name, func(t *testing.T) {
 			const solved, open = 1.2345, 2.3456
-			dir, bits := t.TempDir(), append(slices.Repeat([]float64{solved}, 30), open, open, open, open, open, open, open, open)
-			l := startLive(t, server.Store{Dir: dir})
+			kept, bits := newStore(t), append(slices.Repeat([]float64{solved}, 30), open, open, open, open, open, open, open, open)
+			l := startLive(t, kept)
 			l.create("a", "")
 			l.store("a", 0, bits)
 			l.watch("a", "").reports(0, 3)
 			l.stop()
 
-			store.Dir = dir
+			store.Dir, store.Cluster = kept.Dir, kept.Cluster
 			l = startLive(t, store)
 			var err error
 			l.eventually(func() bool {
@@ -85,7 +85,7 @@ func TestRetentionKeepsWhatHasNoReportYet(t *testing.T) {
 			})
 			l.stop()
 
-			l = startLive(t, server.Store{Dir: dir})
+			l = startLive(t, kept)
 			l.store("a", 38, []float64{0, 0})
 			if r := l.watch("a", "from_period: 3").reports(3, 1)[0]; r.GetMissingSlots() != 0 || math.Abs(r.GetArrivedBits()-8*open) > 1e-9 {
 				t.Errorf("got %v", r)

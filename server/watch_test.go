@@ -11,11 +11,10 @@ import (
 	"google.golang.org/grpc/codes"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
-	"github.com/qbound/qbound/server"
 )
 
 func TestWatchStartsAnywhere(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	id := l.create("a", "start_time {seconds: 1000}").GetId()
 	l.store("a", 0, wavering(3, 500))
 	l.watch("a", "").reports(0, 50)
@@ -46,7 +45,7 @@ func TestWatchStartsAnywhere(t *testing.T) {
 }
 
 func TestWatchByLabel(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	const core = "labels {key: 'tier' value: 'core'}"
 	l.create("old", core)
 	l.create("other", "")
@@ -69,7 +68,7 @@ func TestWatchByLabel(t *testing.T) {
 }
 
 func TestWatchTellsOfVerdictChanges(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", "settings {objective {max_loss_ratio: 0.01}}")
 	for period, bits := range []float64{1, 1, 9, 9, 0, 1} {
 		l.store("a", 10*period, slices.Repeat([]float64{bits}, 10))
@@ -84,7 +83,7 @@ func TestWatchTellsOfVerdictChanges(t *testing.T) {
 }
 
 func TestProvisionalReportsStalenessAndHeartbeats(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", "stale_after {nanos: 700000000}")
 	w := l.watch("a", "provisional_interval {nanos: 100000000} heartbeat_interval {nanos: 100000000}")
 	w.next(isHeartbeat)
@@ -117,7 +116,7 @@ func (l *live) stall(link string) watching {
 const bulky = "settings {buffer_bits: 2000 solver {unit: 1} models: MODEL_INDEPENDENT detail {queue_distributions: true points: 2048}}"
 
 func TestStalledWatcherHoldsUpNoOther(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", bulky)
 	stalled, reading := l.stall("a"), l.watch("a", "")
 	l.store("a", 0, wavering(6, 600))
@@ -127,7 +126,7 @@ func TestStalledWatcherHoldsUpNoOther(t *testing.T) {
 
 // TestStalledWatcherGrowsNoMemory counts bytes, and so does not depend on speed.
 func TestStalledWatcherGrowsNoMemory(t *testing.T) {
-	l := startLive(t, server.Store{Dir: t.TempDir()})
+	l := startLive(t, newStore(t))
 	l.create("a", bulky)
 	const watchers, periods = 40, 100
 	heap := func() int {

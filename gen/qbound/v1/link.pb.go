@@ -1466,6 +1466,190 @@ func (*WatchResponse_State) isWatchResponse_Event() {}
 
 func (*WatchResponse_Removed) isWatchResponse_Event() {}
 
+// BackupRequest asks for a backup of every link.
+type BackupRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupRequest) Reset() {
+	*x = BackupRequest{}
+	mi := &file_qbound_v1_link_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupRequest) ProtoMessage() {}
+
+func (x *BackupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
+func (*BackupRequest) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{20}
+}
+
+// BackupResponse is a piece of a backup file.
+type BackupResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The next bytes.
+	Chunk         []byte `protobuf:"bytes,1,opt,name=chunk,proto3" json:"chunk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *BackupResponse) Reset() {
+	*x = BackupResponse{}
+	mi := &file_qbound_v1_link_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *BackupResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*BackupResponse) ProtoMessage() {}
+
+func (x *BackupResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
+func (*BackupResponse) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *BackupResponse) GetChunk() []byte {
+	if x != nil {
+		return x.Chunk
+	}
+	return nil
+}
+
+// RestoreRequest is a piece of a backup file.
+type RestoreRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The next bytes.
+	Chunk         []byte `protobuf:"bytes,1,opt,name=chunk,proto3" json:"chunk,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreRequest) Reset() {
+	*x = RestoreRequest{}
+	mi := &file_qbound_v1_link_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreRequest) ProtoMessage() {}
+
+func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
+func (*RestoreRequest) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *RestoreRequest) GetChunk() []byte {
+	if x != nil {
+		return x.Chunk
+	}
+	return nil
+}
+
+// RestoreResponse counts the links of a backup.
+type RestoreResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those that were added.
+	Restored uint32 `protobuf:"varint,1,opt,name=restored,proto3" json:"restored,omitempty"`
+	// Those that were already there.
+	Skipped       uint32 `protobuf:"varint,2,opt,name=skipped,proto3" json:"skipped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreResponse) Reset() {
+	*x = RestoreResponse{}
+	mi := &file_qbound_v1_link_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreResponse) ProtoMessage() {}
+
+func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
+func (*RestoreResponse) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *RestoreResponse) GetRestored() uint32 {
+	if x != nil {
+		return x.Restored
+	}
+	return 0
+}
+
+func (x *RestoreResponse) GetSkipped() uint32 {
+	if x != nil {
+		return x.Skipped
+	}
+	return 0
+}
+
 var File_qbound_v1_link_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_link_proto_rawDesc = "" +
@@ -1571,13 +1755,21 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"\n" +
 	"start_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12=\n" +
 	"\x10previous_verdict\x18\b \x01(\x0e2\x12.qbound.v1.VerdictR\x0fpreviousVerdictB\a\n" +
-	"\x05event*R\n" +
+	"\x05event\"\x0f\n" +
+	"\rBackupRequest\"&\n" +
+	"\x0eBackupResponse\x12\x14\n" +
+	"\x05chunk\x18\x01 \x01(\fR\x05chunk\"&\n" +
+	"\x0eRestoreRequest\x12\x14\n" +
+	"\x05chunk\x18\x01 \x01(\fR\x05chunk\"G\n" +
+	"\x0fRestoreResponse\x12\x1a\n" +
+	"\brestored\x18\x01 \x01(\rR\brestored\x12\x18\n" +
+	"\askipped\x18\x02 \x01(\rR\askipped*R\n" +
 	"\x05Start\x12\x15\n" +
 	"\x11START_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fSTART_OLDEST\x10\x01\x12\x10\n" +
 	"\fSTART_LATEST\x10\x02\x12\x0e\n" +
 	"\n" +
-	"START_NEXT\x10\x032\xcd\x04\n" +
+	"START_NEXT\x10\x032\xd2\x05\n" +
 	"\vLinkService\x12I\n" +
 	"\n" +
 	"CreateLink\x12\x1c.qbound.v1.CreateLinkRequest\x1a\x1d.qbound.v1.CreateLinkResponse\x12E\n" +
@@ -1589,7 +1781,9 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"DeleteLink\x12\x1c.qbound.v1.DeleteLinkRequest\x1a\x1d.qbound.v1.DeleteLinkResponse\x12A\n" +
 	"\x06Ingest\x12\x18.qbound.v1.IngestRequest\x1a\x19.qbound.v1.IngestResponse(\x010\x01\x12<\n" +
 	"\x05Watch\x12\x17.qbound.v1.WatchRequest\x1a\x18.qbound.v1.WatchResponse0\x01\x12H\n" +
-	"\bSizeLink\x12\x1a.qbound.v1.SizeLinkRequest\x1a\x1b.qbound.v1.SizeLinkResponse\"\x03\x90\x02\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\bSizeLink\x12\x1a.qbound.v1.SizeLinkRequest\x1a\x1b.qbound.v1.SizeLinkResponse\"\x03\x90\x02\x01\x12?\n" +
+	"\x06Backup\x12\x18.qbound.v1.BackupRequest\x1a\x19.qbound.v1.BackupResponse0\x01\x12B\n" +
+	"\aRestore\x12\x19.qbound.v1.RestoreRequest\x1a\x1a.qbound.v1.RestoreResponse(\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_link_proto_rawDescOnce sync.Once
@@ -1604,7 +1798,7 @@ func file_qbound_v1_link_proto_rawDescGZIP() []byte {
 }
 
 var file_qbound_v1_link_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_qbound_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
+var file_qbound_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
 var file_qbound_v1_link_proto_goTypes = []any{
 	(Start)(0),                    // 0: qbound.v1.Start
 	(*Link)(nil),                  // 1: qbound.v1.Link
@@ -1627,55 +1821,59 @@ var file_qbound_v1_link_proto_goTypes = []any{
 	(*WatchRequest)(nil),          // 18: qbound.v1.WatchRequest
 	(*Cursor)(nil),                // 19: qbound.v1.Cursor
 	(*WatchResponse)(nil),         // 20: qbound.v1.WatchResponse
-	nil,                           // 21: qbound.v1.Link.LabelsEntry
-	nil,                           // 22: qbound.v1.ListLinksRequest.LabelsEntry
-	nil,                           // 23: qbound.v1.WatchRequest.LabelsEntry
-	(*Settings)(nil),              // 24: qbound.v1.Settings
-	(*timestamppb.Timestamp)(nil), // 25: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 26: google.protobuf.Duration
-	(*SampleCounts)(nil),          // 27: qbound.v1.SampleCounts
-	(*PeriodReport)(nil),          // 28: qbound.v1.PeriodReport
-	(*fieldmaskpb.FieldMask)(nil), // 29: google.protobuf.FieldMask
-	(Resource)(0),                 // 30: qbound.v1.Resource
-	(*Objective)(nil),             // 31: qbound.v1.Objective
-	(*SizeResponse)(nil),          // 32: qbound.v1.SizeResponse
-	(*Samples)(nil),               // 33: qbound.v1.Samples
-	(Verdict)(0),                  // 34: qbound.v1.Verdict
+	(*BackupRequest)(nil),         // 21: qbound.v1.BackupRequest
+	(*BackupResponse)(nil),        // 22: qbound.v1.BackupResponse
+	(*RestoreRequest)(nil),        // 23: qbound.v1.RestoreRequest
+	(*RestoreResponse)(nil),       // 24: qbound.v1.RestoreResponse
+	nil,                           // 25: qbound.v1.Link.LabelsEntry
+	nil,                           // 26: qbound.v1.ListLinksRequest.LabelsEntry
+	nil,                           // 27: qbound.v1.WatchRequest.LabelsEntry
+	(*Settings)(nil),              // 28: qbound.v1.Settings
+	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 30: google.protobuf.Duration
+	(*SampleCounts)(nil),          // 31: qbound.v1.SampleCounts
+	(*PeriodReport)(nil),          // 32: qbound.v1.PeriodReport
+	(*fieldmaskpb.FieldMask)(nil), // 33: google.protobuf.FieldMask
+	(Resource)(0),                 // 34: qbound.v1.Resource
+	(*Objective)(nil),             // 35: qbound.v1.Objective
+	(*SizeResponse)(nil),          // 36: qbound.v1.SizeResponse
+	(*Samples)(nil),               // 37: qbound.v1.Samples
+	(Verdict)(0),                  // 38: qbound.v1.Verdict
 }
 var file_qbound_v1_link_proto_depIdxs = []int32{
-	21, // 0: qbound.v1.Link.labels:type_name -> qbound.v1.Link.LabelsEntry
-	24, // 1: qbound.v1.Link.settings:type_name -> qbound.v1.Settings
-	25, // 2: qbound.v1.Link.start_time:type_name -> google.protobuf.Timestamp
-	26, // 3: qbound.v1.Link.stale_after:type_name -> google.protobuf.Duration
+	25, // 0: qbound.v1.Link.labels:type_name -> qbound.v1.Link.LabelsEntry
+	28, // 1: qbound.v1.Link.settings:type_name -> qbound.v1.Settings
+	29, // 2: qbound.v1.Link.start_time:type_name -> google.protobuf.Timestamp
+	30, // 3: qbound.v1.Link.stale_after:type_name -> google.protobuf.Duration
 	2,  // 4: qbound.v1.Link.status:type_name -> qbound.v1.LinkStatus
-	26, // 5: qbound.v1.LinkStatus.data_age:type_name -> google.protobuf.Duration
-	27, // 6: qbound.v1.LinkStatus.counts:type_name -> qbound.v1.SampleCounts
-	28, // 7: qbound.v1.LinkStatus.latest:type_name -> qbound.v1.PeriodReport
+	30, // 5: qbound.v1.LinkStatus.data_age:type_name -> google.protobuf.Duration
+	31, // 6: qbound.v1.LinkStatus.counts:type_name -> qbound.v1.SampleCounts
+	32, // 7: qbound.v1.LinkStatus.latest:type_name -> qbound.v1.PeriodReport
 	1,  // 8: qbound.v1.CreateLinkRequest.link:type_name -> qbound.v1.Link
 	1,  // 9: qbound.v1.CreateLinkResponse.link:type_name -> qbound.v1.Link
 	1,  // 10: qbound.v1.GetLinkResponse.link:type_name -> qbound.v1.Link
-	22, // 11: qbound.v1.ListLinksRequest.labels:type_name -> qbound.v1.ListLinksRequest.LabelsEntry
+	26, // 11: qbound.v1.ListLinksRequest.labels:type_name -> qbound.v1.ListLinksRequest.LabelsEntry
 	1,  // 12: qbound.v1.ListLinksResponse.links:type_name -> qbound.v1.Link
 	1,  // 13: qbound.v1.UpdateLinkRequest.link:type_name -> qbound.v1.Link
-	29, // 14: qbound.v1.UpdateLinkRequest.update_mask:type_name -> google.protobuf.FieldMask
+	33, // 14: qbound.v1.UpdateLinkRequest.update_mask:type_name -> google.protobuf.FieldMask
 	1,  // 15: qbound.v1.UpdateLinkResponse.link:type_name -> qbound.v1.Link
-	30, // 16: qbound.v1.SizeLinkRequest.find:type_name -> qbound.v1.Resource
-	31, // 17: qbound.v1.SizeLinkRequest.objective:type_name -> qbound.v1.Objective
-	32, // 18: qbound.v1.SizeLinkResponse.size:type_name -> qbound.v1.SizeResponse
-	33, // 19: qbound.v1.IngestRequest.samples:type_name -> qbound.v1.Samples
+	34, // 16: qbound.v1.SizeLinkRequest.find:type_name -> qbound.v1.Resource
+	35, // 17: qbound.v1.SizeLinkRequest.objective:type_name -> qbound.v1.Objective
+	36, // 18: qbound.v1.SizeLinkResponse.size:type_name -> qbound.v1.SizeResponse
+	37, // 19: qbound.v1.IngestRequest.samples:type_name -> qbound.v1.Samples
 	17, // 20: qbound.v1.IngestResponse.refusal:type_name -> qbound.v1.Refusal
-	27, // 21: qbound.v1.IngestResponse.counts:type_name -> qbound.v1.SampleCounts
-	23, // 22: qbound.v1.WatchRequest.labels:type_name -> qbound.v1.WatchRequest.LabelsEntry
+	31, // 21: qbound.v1.IngestResponse.counts:type_name -> qbound.v1.SampleCounts
+	27, // 22: qbound.v1.WatchRequest.labels:type_name -> qbound.v1.WatchRequest.LabelsEntry
 	0,  // 23: qbound.v1.WatchRequest.start:type_name -> qbound.v1.Start
 	19, // 24: qbound.v1.WatchRequest.cursors:type_name -> qbound.v1.Cursor
-	26, // 25: qbound.v1.WatchRequest.provisional_interval:type_name -> google.protobuf.Duration
-	26, // 26: qbound.v1.WatchRequest.heartbeat_interval:type_name -> google.protobuf.Duration
+	30, // 25: qbound.v1.WatchRequest.provisional_interval:type_name -> google.protobuf.Duration
+	30, // 26: qbound.v1.WatchRequest.heartbeat_interval:type_name -> google.protobuf.Duration
 	19, // 27: qbound.v1.WatchResponse.cursor:type_name -> qbound.v1.Cursor
-	28, // 28: qbound.v1.WatchResponse.report:type_name -> qbound.v1.PeriodReport
-	28, // 29: qbound.v1.WatchResponse.provisional:type_name -> qbound.v1.PeriodReport
+	32, // 28: qbound.v1.WatchResponse.report:type_name -> qbound.v1.PeriodReport
+	32, // 29: qbound.v1.WatchResponse.provisional:type_name -> qbound.v1.PeriodReport
 	1,  // 30: qbound.v1.WatchResponse.state:type_name -> qbound.v1.Link
-	25, // 31: qbound.v1.WatchResponse.start_time:type_name -> google.protobuf.Timestamp
-	34, // 32: qbound.v1.WatchResponse.previous_verdict:type_name -> qbound.v1.Verdict
+	29, // 31: qbound.v1.WatchResponse.start_time:type_name -> google.protobuf.Timestamp
+	38, // 32: qbound.v1.WatchResponse.previous_verdict:type_name -> qbound.v1.Verdict
 	3,  // 33: qbound.v1.LinkService.CreateLink:input_type -> qbound.v1.CreateLinkRequest
 	5,  // 34: qbound.v1.LinkService.GetLink:input_type -> qbound.v1.GetLinkRequest
 	7,  // 35: qbound.v1.LinkService.ListLinks:input_type -> qbound.v1.ListLinksRequest
@@ -1684,16 +1882,20 @@ var file_qbound_v1_link_proto_depIdxs = []int32{
 	15, // 38: qbound.v1.LinkService.Ingest:input_type -> qbound.v1.IngestRequest
 	18, // 39: qbound.v1.LinkService.Watch:input_type -> qbound.v1.WatchRequest
 	13, // 40: qbound.v1.LinkService.SizeLink:input_type -> qbound.v1.SizeLinkRequest
-	4,  // 41: qbound.v1.LinkService.CreateLink:output_type -> qbound.v1.CreateLinkResponse
-	6,  // 42: qbound.v1.LinkService.GetLink:output_type -> qbound.v1.GetLinkResponse
-	8,  // 43: qbound.v1.LinkService.ListLinks:output_type -> qbound.v1.ListLinksResponse
-	10, // 44: qbound.v1.LinkService.UpdateLink:output_type -> qbound.v1.UpdateLinkResponse
-	12, // 45: qbound.v1.LinkService.DeleteLink:output_type -> qbound.v1.DeleteLinkResponse
-	16, // 46: qbound.v1.LinkService.Ingest:output_type -> qbound.v1.IngestResponse
-	20, // 47: qbound.v1.LinkService.Watch:output_type -> qbound.v1.WatchResponse
-	14, // 48: qbound.v1.LinkService.SizeLink:output_type -> qbound.v1.SizeLinkResponse
-	41, // [41:49] is the sub-list for method output_type
-	33, // [33:41] is the sub-list for method input_type
+	21, // 41: qbound.v1.LinkService.Backup:input_type -> qbound.v1.BackupRequest
+	23, // 42: qbound.v1.LinkService.Restore:input_type -> qbound.v1.RestoreRequest
+	4,  // 43: qbound.v1.LinkService.CreateLink:output_type -> qbound.v1.CreateLinkResponse
+	6,  // 44: qbound.v1.LinkService.GetLink:output_type -> qbound.v1.GetLinkResponse
+	8,  // 45: qbound.v1.LinkService.ListLinks:output_type -> qbound.v1.ListLinksResponse
+	10, // 46: qbound.v1.LinkService.UpdateLink:output_type -> qbound.v1.UpdateLinkResponse
+	12, // 47: qbound.v1.LinkService.DeleteLink:output_type -> qbound.v1.DeleteLinkResponse
+	16, // 48: qbound.v1.LinkService.Ingest:output_type -> qbound.v1.IngestResponse
+	20, // 49: qbound.v1.LinkService.Watch:output_type -> qbound.v1.WatchResponse
+	14, // 50: qbound.v1.LinkService.SizeLink:output_type -> qbound.v1.SizeLinkResponse
+	22, // 51: qbound.v1.LinkService.Backup:output_type -> qbound.v1.BackupResponse
+	24, // 52: qbound.v1.LinkService.Restore:output_type -> qbound.v1.RestoreResponse
+	43, // [43:53] is the sub-list for method output_type
+	33, // [33:43] is the sub-list for method input_type
 	33, // [33:33] is the sub-list for extension type_name
 	33, // [33:33] is the sub-list for extension extendee
 	0,  // [0:33] is the sub-list for field type_name
@@ -1720,7 +1922,7 @@ func file_qbound_v1_link_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_link_proto_rawDesc), len(file_qbound_v1_link_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   23,
+			NumMessages:   27,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

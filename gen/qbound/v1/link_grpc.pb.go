@@ -27,6 +27,8 @@ const (
 	LinkService_Ingest_FullMethodName     = "/qbound.v1.LinkService/Ingest"
 	LinkService_Watch_FullMethodName      = "/qbound.v1.LinkService/Watch"
 	LinkService_SizeLink_FullMethodName   = "/qbound.v1.LinkService/SizeLink"
+	LinkService_Backup_FullMethodName     = "/qbound.v1.LinkService/Backup"
+	LinkService_Restore_FullMethodName    = "/qbound.v1.LinkService/Restore"
 )
 
 // LinkServiceClient is the client API for LinkService service.
@@ -64,6 +66,14 @@ type LinkServiceClient interface {
 	// SizeLink is AnalysisService.Size on a link's latest stored periods. A link
 	// with no known slot in them gets INVALID_ARGUMENT.
 	SizeLink(ctx context.Context, in *SizeLinkRequest, opts ...grpc.CallOption) (*SizeLinkResponse, error)
+	// Backup sends every link with its retained samples and reports, while the
+	// server runs. Each link is whole as of some moment during the call. Joined,
+	// the chunks are a backup file.
+	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
+	// Restore takes a backup file, in chunks, and adds its links. Each appears
+	// whole or not at all. One that is already there is left as it is, so a
+	// restore may be repeated; another link of its name gets ALREADY_EXISTS.
+	Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error)
 }
 
 type linkServiceClient struct {
@@ -166,6 +176,38 @@ func (c *linkServiceClient) SizeLink(ctx context.Context, in *SizeLinkRequest, o
 	return out, nil
 }
 
+func (c *linkServiceClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &LinkService_ServiceDesc.Streams[2], LinkService_Backup_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[BackupRequest, BackupResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type LinkService_BackupClient = grpc.ServerStreamingClient[BackupResponse]
+
+func (c *linkServiceClient) Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &LinkService_ServiceDesc.Streams[3], LinkService_Restore_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[RestoreRequest, RestoreResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type LinkService_RestoreClient = grpc.ClientStreamingClient[RestoreRequest, RestoreResponse]
+
 // LinkServiceServer is the server API for LinkService service.
 // All implementations must embed UnimplementedLinkServiceServer
 // for forward compatibility.
@@ -201,6 +243,14 @@ type LinkServiceServer interface {
 	// SizeLink is AnalysisService.Size on a link's latest stored periods. A link
 	// with no known slot in them gets INVALID_ARGUMENT.
 	SizeLink(context.Context, *SizeLinkRequest) (*SizeLinkResponse, error)
+	// Backup sends every link with its retained samples and reports, while the
+	// server runs. Each link is whole as of some moment during the call. Joined,
+	// the chunks are a backup file.
+	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
+	// Restore takes a backup file, in chunks, and adds its links. Each appears
+	// whole or not at all. One that is already there is left as it is, so a
+	// restore may be repeated; another link of its name gets ALREADY_EXISTS.
+	Restore(grpc.ClientStreamingServer[RestoreRequest, RestoreResponse]) error
 	mustEmbedUnimplementedLinkServiceServer()
 }
 
@@ -234,6 +284,12 @@ func (UnimplementedLinkServiceServer) Watch(*WatchRequest, grpc.ServerStreamingS
 }
 func (UnimplementedLinkServiceServer) SizeLink(context.Context, *SizeLinkRequest) (*SizeLinkResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SizeLink not implemented")
+}
+func (UnimplementedLinkServiceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error {
+	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedLinkServiceServer) Restore(grpc.ClientStreamingServer[RestoreRequest, RestoreResponse]) error {
+	return status.Error(codes.Unimplemented, "method Restore not implemented")
 }
 func (UnimplementedLinkServiceServer) mustEmbedUnimplementedLinkServiceServer() {}
 func (UnimplementedLinkServiceServer) testEmbeddedByValue()                     {}
@@ -382,6 +438,24 @@ func _LinkService_SizeLink_Handler(srv interface{}, ctx context.Context, dec fun
 	return interceptor(ctx, in, info, handler)
 }
 
+func _LinkService_Backup_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(BackupRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(LinkServiceServer).Backup(m, &grpc.GenericServerStream[BackupRequest, BackupResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type LinkService_BackupServer = grpc.ServerStreamingServer[BackupResponse]
+
+func _LinkService_Restore_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(LinkServiceServer).Restore(&grpc.GenericServerStream[RestoreRequest, RestoreResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type LinkService_RestoreServer = grpc.ClientStreamingServer[RestoreRequest, RestoreResponse]
+
 // LinkService_ServiceDesc is the grpc.ServiceDesc for LinkService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -425,6 +499,16 @@ var LinkService_ServiceDesc = grpc.ServiceDesc{
 			StreamName:    "Watch",
 			Handler:       _LinkService_Watch_Handler,
 			ServerStreams: true,
+		},
+		{
+			StreamName:    "Backup",
+			Handler:       _LinkService_Backup_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Restore",
+			Handler:       _LinkService_Restore_Handler,
+			ClientStreams: true,
 		},
 	},
 	Metadata: "qbound/v1/link.proto",

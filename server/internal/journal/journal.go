@@ -33,14 +33,16 @@ const (
 	format = "1"
 
 	defaultPartitions = 4
-	requestTimeout    = 5 * time.Second
+	requestTimeout    = 3 * time.Second
 )
 
 // Config says where a journal is.
 type Config struct {
 	// Dir is the folder of an embedded store.
 	Dir string
-	Log *slog.Logger
+	// Cluster, if Dir is empty, says how to reach JetStream.
+	Cluster Cluster
+	Log     *slog.Logger
 }
 
 // A Journal is the logs of all links, and the queue of those with work to do.
@@ -50,6 +52,7 @@ type Journal struct {
 	Definitions, Segments, Checkpoints, Results *Log
 	Jobs                                        *Queue
 
+	leases   *Log // nil if embedded
 	conn     *nats.Conn
 	js       jetstream.JetStream
 	embedded *embedded
@@ -64,16 +67,23 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 			err = errors.Join(err, j.Close())
 		}
 	}()
+	if c.Dir == "" {
+		return j, j.join(ctx, c.Cluster)
+	}
 	if j.embedded, err = embed(c.Dir, c.Log); err != nil {
 		return nil, err
 	}
-	if j.conn, err = nats.Connect("", nats.InProcessServer(j.embedded.server)); err != nil {
-		return nil, err
-	}
-	if j.js, err = jetstream.New(j.conn, jetstream.WithDefaultTimeout(requestTimeout)); err != nil {
+	if err := j.connect("", nats.InProcessServer(j.embedded.server)); err != nil {
 		return nil, err
 	}
 	return j, j.openLogs(ctx, defaultPartitions, 1)
+}
+
+func (j *Journal) connect(urls string, opts ...nats.Option) (err error) {
+	if j.conn, err = nats.Connect(urls, opts...); err == nil {
+		j.js, err = jetstream.New(j.conn, jetstream.WithDefaultTimeout(requestTimeout))
+	}
+	return err
 }
 
 func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err error) {
@@ -106,6 +116,11 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 	// What is already acknowledged can still be solved on a disk that is too full
 	// to take more.
 	j.Checkpoints.usesReserve, j.Results.usesReserve = true, true
+	if j.embedded == nil {
+		if j.leases, err = j.openLog(ctx, "leases", 1, latest); err != nil {
+			return err
+		}
+	}
 	j.Jobs, err = j.openQueue(ctx, made.Replicas)
 	return err
 }

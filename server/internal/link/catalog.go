@@ -82,21 +82,30 @@ func (n *Node) Create(ctx context.Context, l *qboundv1.Link) (*qboundv1.Link, er
 		return nil, err
 	}
 	l.Id = rand.Text()
-	n.creating.Lock()
-	defer n.creating.Unlock()
-	_, d, err := n.redefine(ctx, l.GetName(), func(old *definition) (*storagepb.Definition, error) {
-		if old.exists() {
-			return nil, fail(ErrExists, "there is already a link %q", l.GetName())
-		}
-		if n.view.count() >= n.MaxLinks {
-			return nil, fail(ErrLimit, "the server has its limit of %d links; delete one, or raise the limit", n.MaxLinks)
-		}
-		return &storagepb.Definition{Link: l, Created: timestamppb.Now()}, nil
-	})
+	d, err := n.add(ctx, &storagepb.Definition{Link: l, Created: timestamppb.Now()})
 	if err != nil {
 		return nil, err
 	}
 	return state{def: d}.describe(), nil
+}
+
+func (n *Node) add(ctx context.Context, m *storagepb.Definition) (*definition, error) {
+	n.creating.Lock()
+	defer n.creating.Unlock()
+	name := m.GetLink().GetName()
+	_, d, err := n.redefine(ctx, name, func(old *definition) (*storagepb.Definition, error) { return m, n.checkRoom(old, name) })
+	return d, err
+}
+
+// checkRoom fails unless a link can be added under a name that is now old's.
+func (n *Node) checkRoom(old *definition, name string) error {
+	if old.exists() {
+		return fail(ErrExists, "there is already a link %q", name)
+	}
+	if n.view.count() >= n.MaxLinks {
+		return fail(ErrLimit, "the server has its limit of %d links; delete one, or raise the limit", n.MaxLinks)
+	}
+	return nil
 }
 
 // Get returns a link, with a status that covers every write acknowledged so far.

@@ -66,6 +66,7 @@ type Node struct {
 	Config
 	view view
 
+	standing *journal.Standing
 	creating sync.Mutex // makes MaxLinks exact on one node
 
 	life  context.Context
@@ -85,10 +86,20 @@ func Start(c Config) (*Node, error) {
 	for range 2 * runtime.GOMAXPROCS(0) {
 		n.tasks.Go(n.work)
 	}
+	n.standing = c.Journal.NewStanding()
+	_ = n.standing.Renew(n.life) // so that a new node is ready at once
+	n.every(journal.RenewInterval, n.standing.Renew)
 	n.every(sweepInterval, n.sweep)
 	n.every(min(max(c.MaxAge/10, 100*time.Millisecond), retainInterval), n.retain)
 	return n, nil
 }
+
+// Ready reports whether the journal has just taken a write.
+func (n *Node) Ready() bool { return n.standing.Ready() }
+
+// Chosen reports whether this is the one node, for now, that does what only one
+// should, such as exporting the links' metrics.
+func (n *Node) Chosen() bool { return n.standing.Chosen() }
 
 // every runs f now, and then at each interval until the node stops.
 func (n *Node) every(interval time.Duration, f func(context.Context) error) {

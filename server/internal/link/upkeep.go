@@ -37,6 +37,9 @@ func (n *Node) sweep(context.Context) error {
 // of the size, and samples the other half. It never removes a link's last
 // segment, or a slot that has no report yet.
 func (n *Node) retain(ctx context.Context) error {
+	if !n.Chosen() { // two at once would be safe, but wasteful
+		return n.forget(ctx)
+	}
 	j, before := n.Journal, time.Now().Add(-n.MaxAge)
 	results, err := j.Results.Expired(ctx, before, n.MaxBytes/2)
 	if err != nil {

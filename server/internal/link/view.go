@@ -29,7 +29,7 @@ type view struct {
 // A link is what a node keeps for one link's id.
 type link struct {
 	id   string
-	seen time.Time // when the node first heard of it
+	seen time.Time // when the node last heard of it; guarded by view.mu
 
 	state // guarded by view.mu
 
@@ -125,8 +125,9 @@ func into[T any, M interface {
 // link returns the link with an id. The caller holds v.mu.
 func (v *view) link(id string) *link {
 	if v.links[id] == nil {
-		v.links[id] = &link{id: id, seen: time.Now()}
+		v.links[id] = &link{id: id}
 	}
+	v.links[id].seen = time.Now()
 	return v.links[id]
 }
 

@@ -1,0 +1,55 @@
+package server
+
+import (
+	"bufio"
+	"slices"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+)
+
+// chunkBytes keeps gRPC on its small buffers.
+const chunkBytes = 30 << 10
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
+
+type readerFunc func([]byte) (int, error)
+
+func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
+
+func (s *linkService) Backup(_ *qboundv1.BackupRequest, stream qboundv1.LinkService_BackupServer) error {
+	if s.node == nil {
+		return errNoStore
+	}
+	w := bufio.NewWriterSize(writerFunc(func(p []byte) (int, error) {
+		return len(p), stream.Send(&qboundv1.BackupResponse{Chunk: slices.Clone(p)})
+	}), chunkBytes)
+	if err := s.node.Backup(stream.Context(), w); err != nil {
+		return err
+	}
+	return w.Flush()
+}
+
+func (s *linkService) Restore(stream qboundv1.LinkService_RestoreServer) error {
+	if s.node == nil {
+		return errNoStore
+	}
+	var chunk []byte
+	counts, err := s.node.Restore(stream.Context(), readerFunc(func(p []byte) (int, error) {
+		for len(chunk) == 0 {
+			req, err := stream.Recv()
+			if err != nil {
+				return 0, err
+			}
+			chunk = req.GetChunk()
+		}
+		n := copy(p, chunk)
+		chunk = chunk[n:]
+		return n, nil
+	}))
+	if err != nil {
+		return err
+	}
+	return stream.SendAndClose(counts)
+}
