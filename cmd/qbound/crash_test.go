@@ -26,12 +26,13 @@ import (
 
 // A process is the real binary, serving one folder on one port.
 type process struct {
-	t                 *testing.T
+	t                 testing.TB
+	pid               int
 	binary, dir, addr string
 	kill              func() // with SIGKILL
 }
 
-func newProcess(t *testing.T) *process {
+func newProcess(t testing.TB) *process {
 	t.Helper()
 	p := &process{t: t, binary: filepath.Join(t.TempDir(), "qbound.exe"), dir: t.TempDir(), addr: "127.0.0.1:0"}
 	if out, err := exec.CommandContext(t.Context(), "go", "build", "-o", p.binary, ".").CombinedOutput(); err != nil {
@@ -49,6 +50,7 @@ func (p *process) start() {
 	stderr, err := cmd.StderrPipe()
 	must(p.t, err)
 	must(p.t, cmd.Start())
+	p.pid = cmd.Process.Pid
 	p.kill = sync.OnceFunc(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()

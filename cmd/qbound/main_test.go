@@ -37,7 +37,7 @@ func succeed(t *testing.T, stdin, line string, verbatim ...string) result {
 	return r
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)

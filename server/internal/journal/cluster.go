@@ -50,7 +50,7 @@ func (j *Journal) join(ctx context.Context, c Cluster) error {
 	if c.TLS != nil {
 		opts = append(opts, nats.Secure(c.TLS))
 	}
-	if err := j.connect(c.URLs, opts...); err != nil {
+	if err := j.connect(c.URLs, requestTimeout, opts...); err != nil {
 		if _, malformed := errors.AsType[*url.Error](err); malformed { // its text would show any password
 			err = errors.New("a URL is malformed; write nats://HOST:PORT")
 		}

@@ -33,7 +33,10 @@ const (
 	format = "1"
 
 	defaultPartitions = 4
-	requestTimeout    = 3 * time.Second
+	// A cluster that is silent for requestTimeout has probably lost a leader. The
+	// embedded store can only be slow, and asking again would make it slower.
+	requestTimeout  = 3 * time.Second
+	embeddedTimeout = time.Minute
 )
 
 // Config says where a journal is.
@@ -73,15 +76,15 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 	if j.embedded, err = embed(c.Dir, c.Log); err != nil {
 		return nil, err
 	}
-	if err := j.connect("", nats.InProcessServer(j.embedded.server)); err != nil {
+	if err := j.connect("", embeddedTimeout, nats.InProcessServer(j.embedded.server)); err != nil {
 		return nil, err
 	}
 	return j, j.openLogs(ctx, defaultPartitions, 1)
 }
 
-func (j *Journal) connect(urls string, opts ...nats.Option) (err error) {
+func (j *Journal) connect(urls string, timeout time.Duration, opts ...nats.Option) (err error) {
 	if j.conn, err = nats.Connect(urls, opts...); err == nil {
-		j.js, err = jetstream.New(j.conn, jetstream.WithDefaultTimeout(requestTimeout))
+		j.js, err = jetstream.New(j.conn, jetstream.WithDefaultTimeout(timeout))
 	}
 	return err
 }

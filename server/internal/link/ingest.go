@@ -201,6 +201,7 @@ func (n *Node) store(l *link, name string, group []batch) ([]Answer, error) {
 		return nil, err
 	}
 	closes := d.head.GetNextSlot()/now.def.slots > w.head.message.GetNextSlot()/now.def.slots
+	l.recent.addSegment(&n.recentBytes, d.segment, w.head.sequence, sequence)
 	w.head, w.counters = versioned[*storagepb.Head]{d.head, sequence}, d.segment.GetCounters()
 	n.view.setHead(l.id, d.head, sequence)
 	if closes {
@@ -212,8 +213,10 @@ func (n *Node) store(l *link, name string, group []batch) ([]Answer, error) {
 // compare refuses bits unless they repeat what is stored, as far as it is retained.
 func (n *Node) compare(l *link, first uint64, bits []float64) (refusal, err error) {
 	w, end := &l.writer, first+uint64(len(bits))
-	s := scanner{log: n.Journal.Segments, id: l.id, from: w.compared.sequence, last: w.head.sequence}
-	if w.compared.slot != first || first == 0 {
+	s := scanner{log: n.Journal.Segments, id: l.id, from: w.compared.sequence, last: w.head.sequence, recent: &l.recent}
+	if sequence := l.recent.holding(first); sequence > 0 {
+		s.from = sequence
+	} else if w.compared.slot != first || first == 0 {
 		if err := s.seek(n.life, first); err != nil {
 			return nil, err
 		}

@@ -14,6 +14,7 @@ import (
 	"log/slog"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -66,6 +67,9 @@ type Node struct {
 	Config
 	view view
 
+	recentBytes atomic.Int64
+	// solving has two units for each core, since the workers are many more.
+	solving  *semaphore.Weighted
 	standing *journal.Standing
 	creating sync.Mutex // makes MaxLinks exact on one node
 
@@ -76,14 +80,13 @@ type Node struct {
 
 // Start returns a node that has caught up with the journal, and is solving.
 func Start(c Config) (*Node, error) {
-	n := &Node{Config: c}
+	n := &Node{Config: c, solving: semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0)))}
 	n.life, n.stop = context.WithCancel(context.Background())
 	if err := n.view.follow(n.life, c.Journal, c.Log); err != nil {
 		n.stop()
 		return nil, err
 	}
-	// Twice the cores, since a worker also waits for the journal.
-	for range 2 * runtime.GOMAXPROCS(0) {
+	for range workersPerCore * runtime.GOMAXPROCS(0) {
 		n.tasks.Go(n.work)
 	}
 	n.standing = c.Journal.NewStanding()

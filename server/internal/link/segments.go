@@ -90,6 +90,7 @@ type scanner struct {
 	log        *journal.Log
 	id         string
 	from, last uint64
+	recent     *recent                       // may be nil
 	latest     versioned[*storagepb.Segment] // saves reading one again
 }
 
@@ -109,7 +110,12 @@ func (s *scanner) seek(ctx context.Context, slot uint64) error {
 // each passes the segments to f, until it returns false.
 func (s *scanner) each(ctx context.Context, f func(versioned[*storagepb.Segment]) bool) error {
 	for at := max(s.from, 1); at <= s.last; at = s.latest.sequence + 1 {
-		if s.latest.sequence != at {
+		if s.latest.sequence != at && s.recent != nil {
+			s.latest = s.recent.segmentFrom(at)
+		} else if s.latest.sequence != at {
+			s.latest.message = nil
+		}
+		if s.latest.message == nil {
 			r, err := s.log.From(ctx, s.id, at)
 			if errors.Is(err, journal.ErrNotFound) {
 				return fail(journal.ErrUnavailable, "the store's answer is out of date")

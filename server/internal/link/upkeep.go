@@ -24,9 +24,10 @@ func (n *Node) sweep(context.Context) error {
 	for _, l := range n.view.all() {
 		n.view.mu.Lock()
 		n.view.checkAge(l)
-		unsolved := l.unsolved()
+		s := l.state
 		n.view.mu.Unlock()
-		if unsolved {
+		l.recent.prune(&n.recentBytes, s)
+		if s.unsolved() {
 			n.Journal.Jobs.Submit(l.id)
 		}
 	}

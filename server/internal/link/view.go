@@ -34,6 +34,7 @@ type link struct {
 	state // guarded by view.mu
 
 	writer      writer
+	recent      recent
 	provisional provisional
 }
 
