@@ -16,15 +16,29 @@ import (
 type Config struct {
 	// Logger gets a line for each call. Nil discards them.
 	Logger *slog.Logger
-	// TLS secures the listeners given to Serve, with version 1.2 or later. Nil
-	// means no encryption.
+	// TLS secures the listeners given to Serve and ServeWeb, with version 1.2 or
+	// later. Nil means no encryption.
 	TLS *tls.Config
 	// Tokens lists who may call. Nil asks for no token.
 	Tokens *Tokens
+	// Hosts lists the names that ServeWeb answers to, beside localhost, IP
+	// addresses and the names in TLS.Certificates.
+	Hosts []string
 	// Limits bounds what callers may use.
 	Limits Limits
 	// Store keeps the links.
 	Store Store
+}
+
+// withDefaults returns c with a logger, every limit, and no TLS before 1.2.
+func (c Config) withDefaults() (_ Config, err error) {
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.TLS != nil {
+		c.TLS = c.TLS.Clone()
+		c.TLS.MinVersion = max(c.TLS.MinVersion, tls.VersionTLS12)
+	}
+	c.Limits, err = c.Limits.withDefaults()
+	return c, err
 }
 
 // Tokens is a set of bearer tokens, each with the read or the write role.

@@ -51,7 +51,7 @@ type linkService struct {
 	drain   context.CancelFunc
 }
 
-func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, log *slog.Logger) (*linkService, error) {
+func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, solved func(time.Duration), log *slog.Logger) (*linkService, error) {
 	if store.MaxAge < 0 || store.MaxBytes < 0 {
 		return nil, errors.New("the limits on retention must not be negative")
 	}
@@ -68,7 +68,7 @@ func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, log *slog.
 		return nil, err
 	}
 	if s.node, err = link.Start(link.Config{
-		Journal: j, MaxLinks: maxLinks, Solves: solves, Log: log,
+		Journal: j, MaxLinks: maxLinks, Solves: solves, Solved: solved, Log: log,
 		MaxAge: cmp.Or(store.MaxAge, 7*24*time.Hour), MaxBytes: cmp.Or(store.MaxBytes, 10<<30),
 	}); err != nil {
 		return nil, errors.Join(err, j.Close())

@@ -1,4 +1,4 @@
-// Package server runs qbound's gRPC services.
+// Package server runs qbound's services, over gRPC and HTTP.
 package server
 
 import (
@@ -29,47 +29,63 @@ import (
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/access"
+	"github.com/qbound/qbound/server/internal/journal"
+	"github.com/qbound/qbound/server/internal/metrics"
 )
+
+const maxHeaderBytes = 64 << 10
 
 // A Server serves qbound's API, with health checks and reflection.
 type Server struct {
+	config   Config // with its defaults filled in
+	policy   access.Policy
+	metrics  *metrics.Metrics
+	analysis analysisService
+	links    *linkService
+
 	grpc       *grpc.Server
 	health     *health.Server
 	local      func() *bufconn.Listener
-	drainLinks func()
+	tasks      sync.WaitGroup
 	closeLinks func() error
+
+	mu   sync.Mutex
+	site *site // nil until ServeWeb
 }
 
 // New returns a Server that is not yet listening. It holds its store until
 // Shutdown, and fails if another server does.
 func New(c Config) (*Server, error) {
-	log := cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	limits, err := c.Limits.withDefaults()
+	c, err := c.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	solves := semaphore.NewWeighted(int64(limits.Solves))
-	links, err := openLinks(c.Store, limits.Links, solves, log)
-	if err != nil {
-		return nil, err
-	}
-
+	solves := semaphore.NewWeighted(int64(c.Limits.Solves))
 	s := &Server{
-		grpc:       grpc.NewServer(append(transport(c.TLS, limits), interceptors(c.Tokens, limits, log)...)...),
-		health:     health.NewServer(),
-		drainLinks: sync.OnceFunc(links.drain),
-		closeLinks: sync.OnceValue(links.close),
+		config: c,
+		policy: access.Policy{
+			Gate:     access.NewGate((*access.Tokens)(c.Tokens), c.Logger),
+			Rate:     access.NewRate(c.Limits.Rate),
+			Streams:  access.NewQuota("streams", c.Limits.Streams),
+			Analyses: access.NewQuota("analyses", c.Limits.Analyses),
+		},
+		metrics:  metrics.New(),
+		analysis: analysisService{solves: solves},
+		health:   health.NewServer(),
 	}
-	qboundv1.RegisterAnalysisServiceServer(s.grpc, analysisService{solves: solves})
-	qboundv1.RegisterLinkServiceServer(s.grpc, links)
-	for name := range s.grpc.GetServiceInfo() {
-		s.health.SetServingStatus(name, healthpb.HealthCheckResponse_SERVING)
+	if s.links, err = openLinks(c.Store, c.Limits.Links, solves, s.metrics.Solved, c.Logger); err != nil {
+		return nil, err
 	}
-	if links.node == nil {
-		s.health.SetServingStatus(qboundv1.LinkService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_NOT_SERVING)
-	}
+	s.closeLinks = sync.OnceValue(s.links.close)
+
+	s.grpc = s.newGRPC(append(transport(c.TLS), admission(s.policy)...)...)
 	healthpb.RegisterHealthServer(s.grpc, s.health)
 	reflection.Register(s.grpc)
+	s.health.SetServingStatus(qboundv1.AnalysisService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
+	s.setLinkHealth()
+	if s.links.node != nil {
+		s.tasks.Go(s.followLinkHealth)
+	}
 
 	s.local = sync.OnceValue(func() *bufconn.Listener {
 		l := bufconn.Listen(256 << 10)
@@ -79,11 +95,34 @@ func New(c Config) (*Server, error) {
 	return s, nil
 }
 
+// ready reports whether s should be sent calls.
+func (s *Server) ready() bool {
+	return s.links.serving.Err() == nil && (s.links.node == nil || s.links.node.Ready())
+}
+
+func (s *Server) setLinkHealth() {
+	status := healthpb.HealthCheckResponse_NOT_SERVING
+	if s.links.node != nil && s.ready() {
+		status = healthpb.HealthCheckResponse_SERVING
+	}
+	s.health.SetServingStatus(qboundv1.LinkService_ServiceDesc.ServiceName, status)
+}
+
+func (s *Server) followLinkHealth() {
+	for {
+		select {
+		case <-time.After(journal.RenewInterval):
+			s.setLinkHealth()
+		case <-s.links.serving.Done():
+			return
+		}
+	}
+}
+
 // transport says what a connection may do.
-func transport(config *tls.Config, limits Limits) []grpc.ServerOption {
+func transport(config *tls.Config) []grpc.ServerOption {
 	opts := []grpc.ServerOption{
-		grpc.MaxRecvMsgSize(limits.MessageBytes),
-		grpc.MaxHeaderListSize(64 << 10),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.ConnectionTimeout(10 * time.Second),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 20 * time.Second}),
 		// Clients may ping every 10 s. The network can bring two pings closer.
@@ -92,41 +131,53 @@ func transport(config *tls.Config, limits Limits) []grpc.ServerOption {
 	if config == nil {
 		return opts
 	}
-	config = config.Clone()
-	config.MinVersion = max(config.MinVersion, tls.VersionTLS12)
 	return append(opts, grpc.Creds(unlessLocal{credentials.NewTLS(config)}))
 }
 
-// interceptors lists what a call passes through, outermost first. Tokens come
-// before limits, so that strangers use up nothing.
-func interceptors(tokens *Tokens, limits Limits, log *slog.Logger) []grpc.ServerOption {
+// newGRPC returns a gRPC server of the API that logs and counts its calls, and
+// survives their panics. Interceptors in opts run inside those.
+func (s *Server) newGRPC(opts ...grpc.ServerOption) *grpc.Server {
+	log := s.config.Logger
 	logger := logging.LoggerFunc(func(ctx context.Context, level logging.Level, msg string, fields ...any) {
 		log.Log(ctx, slog.Level(level), msg, fields...)
 	})
 	onFinish := logging.WithLogOnEvents(logging.FinishCall)
 	onPanic := recovery.WithRecoveryHandler(func(p any) error { return &panicError{p, debug.Stack()} })
-	gate := access.NewGate((*access.Tokens)(tokens), log)
-	rate := access.NewRate(limits.Rate)
-	streams := access.NewQuota("streams", limits.Streams)
-	analyses := access.NewQuota("analyses", limits.Analyses)
-	return []grpc.ServerOption{
-		grpc.InTapHandle(gate.Screen),
+	g := grpc.NewServer(append([]grpc.ServerOption{
+		grpc.MaxRecvMsgSize(s.config.Limits.MessageBytes),
 		grpc.ChainUnaryInterceptor(
+			s.metrics.Calls.UnaryServerInterceptor(),
 			logging.UnaryServerInterceptor(logger, onFinish),
 			unaryStatus(log),
 			recovery.UnaryServerInterceptor(onPanic),
-			auth.UnaryServerInterceptor(gate.Authorize),
-			selector.UnaryServerInterceptor(ratelimit.UnaryServerInterceptor(rate), selector.MatchFunc(access.IsNotProbe)),
-			selector.UnaryServerInterceptor(analyses.Unary, selector.MatchFunc(access.IsAnalysis)),
 		),
 		grpc.ChainStreamInterceptor(
+			s.metrics.Calls.StreamServerInterceptor(),
 			logging.StreamServerInterceptor(logger, onFinish),
 			streamStatus(log),
 			recovery.StreamServerInterceptor(onPanic),
-			auth.StreamServerInterceptor(gate.Authorize),
-			ratelimit.StreamServerInterceptor(rate),
-			streams.Stream,
-			selector.StreamServerInterceptor(analyses.Stream, selector.MatchFunc(access.IsAnalysis)),
+		),
+	}, opts...)...)
+	qboundv1.RegisterAnalysisServiceServer(g, s.analysis)
+	qboundv1.RegisterLinkServiceServer(g, s.links)
+	return g
+}
+
+// admission applies p to gRPC's own connections. Tokens come before limits, so
+// that strangers use up nothing.
+func admission(p access.Policy) []grpc.ServerOption {
+	return []grpc.ServerOption{
+		grpc.InTapHandle(p.Gate.Screen),
+		grpc.ChainUnaryInterceptor(
+			auth.UnaryServerInterceptor(p.Gate.Authorize),
+			selector.UnaryServerInterceptor(ratelimit.UnaryServerInterceptor(p.Rate), selector.MatchFunc(access.IsNotProbe)),
+			selector.UnaryServerInterceptor(p.Analyses.Unary, selector.MatchFunc(access.IsAnalysis)),
+		),
+		grpc.ChainStreamInterceptor(
+			auth.StreamServerInterceptor(p.Gate.Authorize),
+			ratelimit.StreamServerInterceptor(p.Rate),
+			p.Streams.Stream,
+			selector.StreamServerInterceptor(p.Analyses.Stream, selector.MatchFunc(access.IsAnalysis)),
 		),
 	}
 }
@@ -152,8 +203,12 @@ func (s *Server) Dial(ctx context.Context, _ string) (net.Conn, error) {
 func (s *Server) Shutdown(ctx context.Context) error {
 	s.health.Shutdown()
 	cut := context.AfterFunc(ctx, s.grpc.Stop)
-	s.drainLinks()
-	s.grpc.GracefulStop()
+	s.links.drain()
+	var sides sync.WaitGroup
+	sides.Go(s.grpc.GracefulStop)
+	s.closeSite(ctx)
+	sides.Wait()
+	s.tasks.Wait()
 	var late error
 	if !cut() {
 		late = ctx.Err()

@@ -18,6 +18,7 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/server"
@@ -32,10 +33,15 @@ func newServeCommand() *cobra.Command {
 		Short: "Run the gRPC server",
 		Long: `Run the gRPC server, with health checks and reflection, and log to standard error.
 
+With --http it also serves the page, metrics, probes and the API as JSON.
+
 With --data it keeps live links; without, it serves only analyses. To listen beyond loopback it
 needs TLS, and either tokens or client certificates. SIGINT or SIGTERM stops it.`,
 		Example: `  # On ` + defaultAddress + `, with links kept in ./data
   qbound serve --data data
+
+  # With the page and /metrics on http://127.0.0.1:7434
+  qbound serve --data data --http 127.0.0.1:7434
 
   # On any free port; the log gives the address
   qbound serve --listen 127.0.0.1:0
@@ -52,7 +58,8 @@ needs TLS, and either tokens or client certificates. SIGINT or SIGTERM stops it.
 }
 
 type serveFlags struct {
-	listen              string
+	listen, http        string
+	hosts               []string
 	grace               time.Duration
 	cert, key, clientCA string
 	tokenFile           string
@@ -66,6 +73,8 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	f.store = server.Store{MaxAge: 7 * 24 * time.Hour, MaxBytes: 10 << 30}
 	flags.SortFlags = false
 	define(flags, &f.listen, "listen", parseAddress, "listen on `ADDR` (default "+f.listen+")")
+	define(flags, &f.http, "http", parseAddress, "serve the page, metrics and JSON on `ADDR` (default: off)")
+	define(flags, &f.hosts, "http-host", parseHosts, "also answer HTTP requests for these host `NAMES`, with commas between")
 	define(flags, &f.grace, "grace", quantity.Duration, "on stopping, give running calls this `TIME` to end (default "+f.grace.String()+")")
 
 	define(flags, &f.store.Dir, "data", parseServePath, "keep links in the folder `DIR` (default: serve only analyses)")
@@ -96,6 +105,16 @@ func parseServePath(s string) (string, error) {
 	return s, nil
 }
 
+func parseHosts(s string) ([]string, error) {
+	names := strings.Split(s, ",")
+	for i, name := range names {
+		if names[i] = strings.TrimSpace(name); names[i] == "" || strings.ContainsAny(names[i], "/:* ") {
+			return nil, fmt.Errorf("%q is not a host name; write one such as qbound.example.net, with no scheme or port", name)
+		}
+	}
+	return names, nil
+}
+
 func parseLimit(s string) (int, error) {
 	n, err := strconv.ParseInt(s, 10, 32)
 	if err != nil || n < 1 {
@@ -118,11 +137,11 @@ func parseBytes[T int | int64](most T) func(string) (T, error) {
 	}
 }
 
-// address returns the address to bind. It is exposed if others could reach it
-// without TLS or without proving who they are, which takes --insecure. No name
-// but localhost counts as loopback, since what a name resolves to can change.
-func (f *serveFlags) address() (addr string, exposed bool, err error) {
-	host, port, err := net.SplitHostPort(f.listen)
+// address returns the address to bind for a flag. It is exposed if others could
+// reach it without TLS or without proving who they are, which takes --insecure.
+// No name but localhost counts as loopback, since what it resolves to can change.
+func (f *serveFlags) address(flag, given string) (addr string, exposed bool, err error) {
+	host, port, err := net.SplitHostPort(given)
 	if err != nil {
 		return "", false, err
 	}
@@ -130,7 +149,7 @@ func (f *serveFlags) address() (addr string, exposed bool, err error) {
 		return net.JoinHostPort("127.0.0.1", port), false, nil
 	}
 	if ip, err := netip.ParseAddr(host); err == nil && ip.IsLoopback() {
-		return f.listen, false, nil
+		return given, false, nil
 	}
 	var missing []string
 	if f.cert == "" {
@@ -140,9 +159,9 @@ func (f *serveFlags) address() (addr string, exposed bool, err error) {
 		missing = append(missing, "authentication (--token-file or --tls-client-ca)")
 	}
 	if missing != nil && !f.insecure {
-		return "", false, usagef("--listen: %s may be reached from other hosts; add %s, or else --insecure", f.listen, strings.Join(missing, " and "))
+		return "", false, usagef("%s: %s may be reached from other hosts; add %s, or else --insecure", flag, given, strings.Join(missing, " and "))
 	}
-	return f.listen, missing != nil, nil
+	return given, missing != nil, nil
 }
 
 // readTLS returns the TLS configuration, or nil if the flags ask for none.
@@ -173,11 +192,18 @@ func (f *serveFlags) readTLS() (*tls.Config, error) {
 
 // serve runs a server until ctx ends, and then for at most the grace.
 func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
-	addr, exposed, err := f.address()
+	addr, exposed, err := f.address("--listen", f.listen)
 	if err != nil {
 		return err
 	}
-	config := server.Config{Logger: log, Limits: f.limits, Store: f.store}
+	var webAddr string
+	var webExposed bool
+	if f.http != "" {
+		if webAddr, webExposed, err = f.address("--http", f.http); err != nil {
+			return err
+		}
+	}
+	config := server.Config{Logger: log, Limits: f.limits, Store: f.store, Hosts: f.hosts}
 	if config.TLS, err = f.readTLS(); err != nil {
 		return err
 	}
@@ -194,24 +220,37 @@ func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
 	if err != nil {
 		return errors.Join(fmt.Errorf("%w; choose another address with --listen", err), f.stop(ctx, srv, log))
 	}
+	serves := []func() error{func() error { return srv.Serve(listener) }}
+	var web net.Listener
+	if webAddr != "" {
+		if web, err = net.Listen("tcp", webAddr); err != nil {
+			return errors.Join(fmt.Errorf("%w; choose another address with --http", err), listener.Close(), f.stop(ctx, srv, log))
+		}
+		serves = append(serves, func() error { return srv.ServeWeb(web) })
+	}
 	log.Info("listening", "address", listener.Addr().String(),
 		"tls", config.TLS != nil, "client_certificates", f.clientCA != "", "tokens", config.Tokens != nil)
-	if exposed {
+	if web != nil {
+		scheme := "http"
+		if config.TLS != nil {
+			scheme = "https"
+		}
+		log.Info("serving HTTP", "url", scheme+"://"+web.Addr().String())
+	}
+	if exposed || webExposed {
 		log.Warn("--insecure: other hosts can reach this server without TLS or without authentication")
 	}
 	if f.store.Dir == "" {
 		log.Info("serving only analyses; to keep live links, add --data DIR")
 	}
 
-	served := make(chan error, 1)
-	go func() { served <- srv.Serve(listener) }()
-	select {
-	case err := <-served:
-		return errors.Join(err, f.stop(ctx, srv, log))
-	case <-ctx.Done():
-		log.Info("stopping", "grace", f.grace)
-		return errors.Join(f.stop(ctx, srv, log), <-served)
+	serving, failed := errgroup.WithContext(ctx)
+	for _, serve := range serves {
+		serving.Go(serve)
 	}
+	<-failed.Done()
+	log.Info("stopping", "grace", f.grace)
+	return errors.Join(f.stop(ctx, srv, log), serving.Wait())
 }
 
 // stop shuts srv down within the grace, whether or not ctx has ended.

@@ -122,7 +122,7 @@ func TestServeFlags(t *testing.T) {
 
 func TestOnlyLoopbackMayGoUnguarded(t *testing.T) {
 	for _, host := range []string{"127.0.0.1", "127.8.9.10", "[::1]", "localhost"} {
-		addr, exposed, err := parseServeFlags(t, "--listen "+host+":7433").address()
+		addr, exposed, err := parseServeFlags(t, "--listen "+host+":7433").address("--listen", host+":7433")
 		if want := strings.Replace(host, "localhost", "127.0.0.1", 1) + ":7433"; addr != want || exposed || err != nil {
 			t.Errorf("%s: got %q, %v, %v", host, addr, exposed, err)
 		}
@@ -137,10 +137,10 @@ func TestOnlyLoopbackMayGoUnguarded(t *testing.T) {
 			withTLS + "--tls-client-ca a": true,
 		} {
 			line := "--listen " + host + ":7433 " + guards
-			if _, _, err := parseServeFlags(t, line).address(); (err == nil) != enough {
+			if _, _, err := parseServeFlags(t, line).address("--listen", host+":7433"); (err == nil) != enough {
 				t.Errorf("%s: got %v", line, err)
 			}
-			if _, exposed, err := parseServeFlags(t, line+" --insecure").address(); err != nil || exposed == enough {
+			if _, exposed, err := parseServeFlags(t, line+" --insecure").address("--listen", host+":7433"); err != nil || exposed == enough {
 				t.Errorf("%s --insecure: got %v, %v", line, exposed, err)
 			}
 		}

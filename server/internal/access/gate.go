@@ -45,7 +45,7 @@ func needs(method string) Role {
 	return Write
 }
 
-// A Gate checks the tokens of gRPC calls.
+// A Gate checks the tokens of calls.
 type Gate struct {
 	tokens *Tokens
 	log    *slog.Logger
@@ -67,18 +67,23 @@ func (g *Gate) Authorize(ctx context.Context) (context.Context, error) {
 // gRPC reads a unary call's whole message before any interceptor runs, so
 // Authorize by itself would let them fill the server's memory.
 func (g *Gate) Screen(ctx context.Context, call *tap.Info) (context.Context, error) {
-	err := g.check(call.Header.Get("authorization"), Read)
+	var from string
+	if p, ok := peer.FromContext(ctx); ok && g.tokens != nil {
+		from = p.Addr.String()
+	}
+	return ctx, g.screen(ctx, call.Header.Get("authorization"), Read, call.FullMethodName, from)
+}
+
+// screen is check, and logs a refusal.
+func (g *Gate) screen(ctx context.Context, authorization []string, need Role, method, from string) error {
+	err := g.check(authorization, need)
 	if err != nil {
 		g.lines.Do(func() {
-			var from string
-			if p, ok := peer.FromContext(ctx); ok {
-				from = p.Addr.String()
-			}
-			g.log.WarnContext(ctx, "refused a call", "method", fmt.Sprintf("%.128s", call.FullMethodName),
+			g.log.WarnContext(ctx, "refused a call", "method", fmt.Sprintf("%.128s", method),
 				"peer.address", from, "error", status.Convert(err).Message())
 		})
 	}
-	return ctx, err
+	return err
 }
 
 func (g *Gate) check(authorization []string, need Role) error {

@@ -1,6 +1,6 @@
 // Package access decides whether a call may begin: by its token, and by the
-// server's limits. Tokens, Rate and Quota know no transport, and Gate puts
-// them in front of gRPC.
+// server's limits. Tokens, Rate and Quota know no transport, Gate puts
+// them in front of gRPC, and Policy in front of HTTP.
 package access
 
 import (

@@ -1,0 +1,186 @@
+package metrics
+
+import (
+	"iter"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+)
+
+// Prometheus's unit of data is the byte.
+const bitsPerByte = 8
+
+func perLink(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc("qbound_"+name, help, append([]string{"link"}, labels...), nil)
+}
+
+var (
+	linkCount    = prometheus.NewDesc("qbound_links", "The links in the store.", nil, nil)
+	totalBacklog = prometheus.NewDesc("qbound_backlog_periods", "Closed periods that have no report yet, over all links.", nil, nil)
+
+	// Every link has these.
+	labelInfo = perLink("link_label_info", "1 for each of the link's labels.", "key", "value")
+	capacity  = perLink("capacity_bytes_per_second", "The link's capacity.")
+	buffer    = perLink("buffer_bytes", "The link's buffer.")
+	dataAge   = perLink("data_age_seconds", "The time since new samples were stored.")
+	stale     = perLink("stale", "1 if the link's data is too old to say anything of the present.")
+	backlog   = perLink("link_backlog_periods", "The link's closed periods that have no report yet.")
+	reports   = perLink("reports_total", "The periods that have a final report.")
+	faults    = perLink("sample_faults_total", "Faults found in the link's samples.", "kind")
+
+	// These come from the latest final report, unless the link is stale.
+	lossRatio    = perLink("loss_ratio", "Bounds on lost over offered traffic.", "model", "bound")
+	full         = perLink("full_probability", "Bounds on the probability that the buffer is full.", "model", "bound")
+	meanQueue    = perLink("mean_queue_bytes", "Bounds on the mean queue.", "model", "bound")
+	meanWait     = perLink("mean_wait_seconds", "Bounds on the mean wait.", "model", "bound")
+	wait         = perLink("wait_seconds", "Bounds on the wait that is kept within with a probability.", "model", "probability", "bound")
+	throughput   = perLink("throughput_bytes_per_second", "Bounds on the mean rate of departures.", "model", "bound")
+	coupled      = perLink("coupled", "1 if the period ends in its steady state however it began.", "model")
+	leading      = perLink("leading_model", "1 for the model to act on, and 0 for the other.", "model")
+	verdict      = perLink("verdict", "1 for the verdict on the link's objective, and 0 for the others.", "verdict")
+	independence = perLink("independence_holds", "1 if the order of the samples does not matter to the queue.")
+	load         = perLink("load_ratio", "Offered traffic over capacity.")
+	headroom     = perLink("headroom_ratio", "The factor by which traffic could grow with the objective met.")
+	missing      = perLink("missing_ratio", "The share of slots whose traffic is unknown.")
+
+	observedLoss       = perLink("observed_loss_ratio", "Lost over offered traffic, in the replay.")
+	observedFull       = perLink("observed_full_ratio", "The share of slots that ended with the buffer full, in the replay.")
+	observedMeanQueue  = perLink("observed_mean_queue_bytes", "The mean queue, in the replay.")
+	observedMaxQueue   = perLink("observed_max_queue_bytes", "The longest queue, in the replay.")
+	observedMaxWait    = perLink("observed_max_wait_seconds", "The longest wait, in the replay.")
+	observedThroughput = perLink("observed_throughput_bytes_per_second", "The mean rate of departures, in the replay.")
+)
+
+var verdicts = map[qboundv1.Verdict]string{
+	qboundv1.Verdict_VERDICT_MET:       "met",
+	qboundv1.Verdict_VERDICT_VIOLATED:  "violated",
+	qboundv1.Verdict_VERDICT_UNDECIDED: "undecided",
+}
+
+// A linkCollector reads the links afresh at each scrape, so that no series
+// outlives what it describes.
+type linkCollector struct {
+	links  func() iter.Seq[*qboundv1.Link]
+	chosen func() bool
+}
+
+// Describe sends nothing, which leaves the collector free to vary its series.
+func (linkCollector) Describe(chan<- *prometheus.Desc) {}
+
+// Collect sends the series of every link, on the chosen node alone.
+func (c linkCollector) Collect(out chan<- prometheus.Metric) {
+	if !c.chosen() {
+		return
+	}
+	var count, periods float64
+	for l := range c.links() {
+		s := series{out, l.GetName()}
+		s.link(l)
+		if status := l.GetStatus(); status.GetLatest() != nil && !status.GetStale() {
+			s.report(status.GetLatest())
+		}
+		count++
+		periods += backlogOf(l.GetStatus())
+	}
+	out <- prometheus.MustNewConstMetric(linkCount, prometheus.GaugeValue, count)
+	out <- prometheus.MustNewConstMetric(totalBacklog, prometheus.GaugeValue, periods)
+}
+
+func backlogOf(s *qboundv1.LinkStatus) float64 {
+	return float64(s.GetClosedPeriods()) - float64(s.GetReportedPeriods())
+}
+
+// series sends the metrics of one link.
+type series struct {
+	out  chan<- prometheus.Metric
+	name string
+}
+
+func (s series) send(d *prometheus.Desc, kind prometheus.ValueType, v float64, labels ...string) {
+	m, err := prometheus.NewConstMetric(d, kind, v, append([]string{s.name}, labels...)...)
+	if err != nil {
+		m = prometheus.NewInvalidMetric(d, err)
+	}
+	s.out <- m
+}
+
+func (s series) gauge(d *prometheus.Desc, v float64, labels ...string) {
+	s.send(d, prometheus.GaugeValue, v, labels...)
+}
+
+// bracket sends both ends of b, each divided by per.
+func (s series) bracket(d *prometheus.Desc, b *qboundv1.Bracket, per float64, labels ...string) {
+	if b != nil {
+		s.gauge(d, b.GetLower()/per, append(labels, "lower")...)
+		s.gauge(d, b.GetUpper()/per, append(labels, "upper")...)
+	}
+}
+
+func (s series) link(l *qboundv1.Link) {
+	for key, value := range l.GetLabels() {
+		s.gauge(labelInfo, 1, key, value)
+	}
+	status, counts := l.GetStatus(), l.GetStatus().GetCounts()
+	s.gauge(capacity, l.GetSettings().GetCapacityBitsPerSecond()/bitsPerByte)
+	s.gauge(buffer, l.GetSettings().GetBufferBits()/bitsPerByte)
+	s.gauge(dataAge, status.GetDataAge().AsDuration().Seconds())
+	s.gauge(stale, oneIf(status.GetStale()))
+	s.gauge(backlog, backlogOf(status))
+	s.send(reports, prometheus.CounterValue, float64(status.GetReportedPeriods()))
+	for kind, n := range map[string]uint64{
+		"gap": counts.GetGaps(), "reset": counts.GetResets(), "wrap": counts.GetWraps(), "late": counts.GetLate(),
+		"conflict": counts.GetConflicts(), "refused": counts.GetRefused(), "writer_clash": counts.GetWriterClashes(),
+	} {
+		s.send(faults, prometheus.CounterValue, float64(n), kind)
+	}
+}
+
+func (s series) report(r *qboundv1.PeriodReport) {
+	s.model("independent", r.GetIndependent(), r.GetLeadingModel() == qboundv1.Model_MODEL_INDEPENDENT)
+	s.model("correlated", r.GetCorrelated(), r.GetLeadingModel() == qboundv1.Model_MODEL_CORRELATED)
+	if r.GetVerdict() != qboundv1.Verdict_VERDICT_UNSPECIFIED {
+		for v, name := range verdicts {
+			s.gauge(verdict, oneIf(v == r.GetVerdict()), name)
+		}
+	}
+	s.gauge(missing, float64(r.GetMissingSlots())/float64(r.GetSlots()))
+	if r.GetMissingSlots() == r.GetSlots() {
+		return // Nothing was observed, which is not the same as zero.
+	}
+	if h := r.GetHeadroom(); h != nil {
+		s.gauge(headroom, h.GetValue())
+	}
+	o := r.GetObserved()
+	s.gauge(independence, oneIf(r.GetIndependenceHolds()))
+	s.gauge(load, r.GetLoad())
+	s.gauge(observedLoss, o.GetLossRatio())
+	s.gauge(observedFull, o.GetFullShare())
+	s.gauge(observedMeanQueue, o.GetMeanQueueBits()/bitsPerByte)
+	s.gauge(observedMaxQueue, o.GetMaxQueueBits()/bitsPerByte)
+	s.gauge(observedMaxWait, o.GetMaxWaitSeconds())
+	s.gauge(observedThroughput, o.GetThroughputBitsPerSecond()/bitsPerByte)
+}
+
+func (s series) model(name string, m *qboundv1.ModelReport, leads bool) {
+	if m == nil {
+		return
+	}
+	average := m.GetAverage()
+	s.gauge(leading, oneIf(leads), name)
+	s.gauge(coupled, oneIf(m.GetCoupled()), name)
+	s.bracket(lossRatio, average.GetLossRatio(), 1, name)
+	s.bracket(full, average.GetFullProbability(), 1, name)
+	s.bracket(meanQueue, average.GetMeanQueueBits(), bitsPerByte, name)
+	s.bracket(meanWait, average.GetMeanWaitSeconds(), 1, name)
+	s.bracket(throughput, average.GetThroughputBitsPerSecond(), bitsPerByte, name)
+	// A link may ask for a quantile twice, and a repeated series fails the whole scrape.
+	sent := map[float64]bool{}
+	for _, q := range average.GetQuantiles() {
+		if p := q.GetQuantile(); !sent[p] {
+			sent[p] = true
+			s.bracket(wait, q.GetWaitSeconds(), 1, name, strconv.FormatFloat(p, 'g', -1, 64))
+		}
+	}
+}
