@@ -5,9 +5,11 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/chart"
 	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
@@ -19,6 +21,7 @@ type analyzeFlags struct {
 	link             reportFlags
 	service          serviceFlags
 	bursts, envelope bool
+	plot             plotFile
 }
 
 func newAnalyzeCommand() *cobra.Command {
@@ -40,9 +43,9 @@ samples does not matter, and with the correlated one, which keeps bursts, where 
 
 If the link's rate varies, give --service or --service-column in place of --capacity. A service
 that ends before FILE does is an error; the rest of a longer one is left out, with a note.`,
-		Example: `  # Bytes in each 10 ms slot, with a report every 10 s
+		Example: `  # Bytes in each 10 ms slot, with a report every 10 s, and a picture
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
-    --period 10s
+    --period 10s --plot trace.svg
 
   # Does each minute meet an objective, and by how much could its traffic grow?
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
@@ -69,6 +72,7 @@ that ends before FILE does is an error; the rest of a longer one is left out, wi
 	f.service.register(flags)
 	flags.BoolVar(&f.bursts, "bursts", false, "list each period's worst bursts in the table")
 	flags.BoolVar(&f.envelope, "envelope", false, "add one bound over all periods, in the independent model")
+	f.plot.register(flags, "traffic, loss, delay and the queue")
 	f.register(flags)
 	return cmd
 }
@@ -109,15 +113,17 @@ func (f *analyzeFlags) run(cmd *cobra.Command, path string) error {
 	err = f.input.read(cmd, path, f.link.slot, func(t *openFile) error {
 		settings.Slot = durationpb.New(t.slot)
 		return f.service.read(cmd, t, f.input.options, func(trace samples) error {
-			return f.call(cmd.Context(), func(c *client.Client) error { return f.report(cmd, c, settings, trace, t.status, notes) })
+			return f.call(cmd.Context(), func(c *client.Client) error {
+				return f.report(cmd, c, settings, trace, plotTitle(path), t.status, notes)
+			})
 		})
 	})
 	cmd.PrintErr(notes.String())
 	return err
 }
 
-// report prints each period's report as it comes.
-func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings, trace samples, status *progress.Line, notes *render.Notes) error {
+// report prints each period's report as it comes, and then draws any picture.
+func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *client.Settings, trace samples, title string, status *progress.Line, notes *render.Notes) error {
 	opts := []client.AnalyzeOption{client.WithCounts(notes.SetCounts)}
 	if status != nil {
 		opts = append(opts, client.WithProgress(func(p *client.Progress) {
@@ -130,6 +136,12 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 		opts = append(opts, client.WithEnvelope(func(e *client.Envelope) { envelope = e }))
 	}
 
+	var picture chart.Periods
+	forPlotOnly := f.plot.wanted() && !settings.GetDetail().GetQueueDistributions()
+	if forPlotOnly {
+		proto.Merge(settings, &client.Settings{Detail: &client.Detail{QueueDistributions: true}})
+	}
+
 	out := status.Above(cmd.OutOrStdout())
 	printer := render.Reports(out, f.format, f.bursts)
 	var periods, met uint64
@@ -137,6 +149,12 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 	for report, err := range c.Analyze(cmd.Context(), settings, trace, opts...) {
 		if err != nil {
 			return err
+		}
+		if f.plot.wanted() {
+			picture.Add(report)
+		}
+		if forPlotOnly {
+			report = withoutDistributions(report)
 		}
 		if err := printer.Print(report); err != nil {
 			return err
@@ -152,8 +170,16 @@ func (f *analyzeFlags) report(cmd *cobra.Command, c *client.Client, settings *cl
 		return err
 	}
 	if envelope != nil {
+		if forPlotOnly {
+			envelope.Queue = nil
+		}
 		notes.AddEnvelope(envelope)
 		if err := render.Envelope(out, f.format, settings.GetObjective()).Print(envelope); err != nil {
+			return err
+		}
+	}
+	if f.plot.wanted() {
+		if err := f.plot.write(picture.Figure(title)); err != nil {
 			return err
 		}
 	}

@@ -14,6 +14,8 @@
 //	qbound watch          print links' reports as they come
 //	qbound link           create, get, list, update and delete links
 //	qbound collect        feed links from devices' counters
+//	qbound completion     print a shell's completion script
+//	qbound version        print the version
 //
 // Each command's --help has examples, and docs/commands.md is the manual.
 package main
@@ -62,12 +64,17 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 			parsed = true
 			return configure(cmd)
 		},
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newTandemCommand(), newNetworkCommand(), newReduceCommand(), newServeCommand(),
 		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand())
+	root.AddCommand(newVersionCommand(), newCompletionCommand())
+	addCompletions(root)
 	addConfigFlag(root)
+	root.InitDefaultHelpCmd()
+	subcommand(root, "help").Example = "  qbound help link create"
 	root.SetFlagErrorFunc(rewordFlagError)
 	root.SetArgs(args)
 	root.SetIn(stdin)

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/chart"
 	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
@@ -19,7 +20,11 @@ type sizeFlags struct {
 	input inputFlags
 	link  linkFlags
 	curve uint32
+	plot  plotFile
 }
+
+// plotCurvePoints is the length of a curve that only --plot asks for.
+const plotCurvePoints = 25
 
 func newSizeCommand() *cobra.Command {
 	var f sizeFlags
@@ -41,7 +46,10 @@ An objective (--max-loss, --max-delay or both) is required, and a buffer needs -
     --max-delay 5ms --delay-quantile 99.9% --period 1m
 
   # The least buffer, and the curve of loss against buffer
-  qbound size trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --max-loss 1e-6 --curve 10`,
+  qbound size trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --max-loss 1e-6 --curve 10
+
+  # That curve as a picture
+  qbound size trace.txt --values bytes --slot 10ms --buffer 20ms --max-loss 0.1% --plot size.png`,
 		Args: oneFile,
 		RunE: func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
@@ -50,6 +58,7 @@ An objective (--max-loss, --max-delay or both) is required, and a buffer needs -
 	f.input.register(flags)
 	f.link.register(flags)
 	define(flags, &f.curve, "curve", parseCount, "add the curve of loss against size, at `N` sizes from 2 to 100")
+	f.plot.register(flags, "that curve")
 	f.register(flags)
 	return cmd
 }
@@ -91,6 +100,10 @@ func (f *sizeFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
+	forPlotOnly := f.plot.wanted() && f.curve == 0
+	if forPlotOnly {
+		req.CurvePoints = plotCurvePoints
+	}
 	var resp *client.SizeResponse
 	err = f.input.read(cmd, path, f.link.slot, func(t *openFile) error {
 		req.Settings.Slot = durationpb.New(t.slot)
@@ -102,10 +115,19 @@ func (f *sizeFlags) run(cmd *cobra.Command, path string) error {
 	if err != nil {
 		return err
 	}
+	picture := chart.Size(plotTitle(path), resp)
+	if forPlotOnly {
+		resp.Curve = nil
+	}
 	if err := render.Size(cmd.OutOrStdout(), f.format, req).Print(resp); err != nil {
 		return err
 	}
 	cmd.PrintErr(render.SizeNotes(f.format, resp))
+	if f.plot.wanted() {
+		if err := f.plot.write(picture); err != nil {
+			return err
+		}
+	}
 	if math.IsInf(resp.GetRecommended(), 1) {
 		return unmetError("no " + render.ResourceName(req.GetFind()) + " is shown to meet the objective")
 	}

@@ -5,6 +5,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/chart"
 	"github.com/qbound/qbound/cmd/qbound/internal/progress"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
@@ -20,6 +21,7 @@ type solveFlags struct {
 	aqm            aqmFlags
 	levels         []float64
 	transmission   float64
+	plot           plotFile
 }
 
 func newSolveCommand() *cobra.Command {
@@ -47,7 +49,10 @@ arrivals are below its mean service; that is an answer, and the exit code is 0.`
   qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10 --aqm red --response-time
 
   # Every tenth slot, as a full buffer drains
-  qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10 --slots 50 --every 10 --start 10`,
+  qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10 --slots 50 --every 10 --start 10
+
+  # A picture of gmin and gmax as they couple
+  qbound solve --arrivals 0:0.5,2:0.3,5:0.2 --service 2 --buffer 10 --slots 150 --plot coupling.svg`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
@@ -63,6 +68,7 @@ arrivals are below its mean service; that is an answer, and the exit code is 0.`
 	define(flags, &f.slots, "slots", parseCount, "follow the queue for `N` slots (default: solve for the steady state)")
 	define(flags, &f.every, "every", parseCount, "with --slots, print every `K` slots, and the last (default 1)")
 	define(flags, &f.start, "start", parseHistogram, "with --slots, the queue at first: a level or a `HISTOGRAM` (default 0)")
+	f.plot.register(flags, "gmin and gmax over --slots")
 	registerSolver(flags, &f.solver, parseNumber)
 	registerDetail(flags, &f.detail)
 	f.register(flags)
@@ -71,7 +77,7 @@ arrivals are below its mean service; that is an answer, and the exit code is 0.`
 
 // checkSlots refuses flags that would have no effect, with or without --slots.
 func checkSlots(flags *pflag.FlagSet) error {
-	idle, why := []string{"every", "start"}, "applies only slot by slot; add --slots"
+	idle, why := []string{"every", "start", "plot"}, "applies only slot by slot; add --slots"
 	if flags.Changed("slots") {
 		idle, why = []string{"quantiles", "flows", "levels", "response-time", "transmission"}, "applies only to the steady state; drop it, or drop --slots"
 	}
@@ -148,6 +154,7 @@ func (f *solveFlags) transient(cmd *cobra.Command, c *client.Client, status *pro
 	}
 	printer := render.Transient(status.Above(cmd.OutOrStdout()), f.format, &f.queue, f.detail.QueueDistributions)
 	var grid *client.Grid
+	var picture chart.Coupling
 	for resp, err := range c.Transient(cmd.Context(), req) {
 		if err != nil {
 			return nil, err
@@ -155,8 +162,14 @@ func (f *solveFlags) transient(cmd *cobra.Command, c *client.Client, status *pro
 		if err := printer.Print(resp); err != nil {
 			return nil, err
 		}
+		if f.plot.wanted() {
+			picture.Add(resp)
+		}
 		grid = resp.GetGrid()
 		status.Setf("slot %s of %s", quantity.Count(resp.GetSlot()), quantity.Count(f.slots))
 	}
-	return grid, printer.Finish()
+	if err := printer.Finish(); err != nil || !f.plot.wanted() {
+		return grid, err
+	}
+	return grid, f.plot.write(picture.Figure())
 }

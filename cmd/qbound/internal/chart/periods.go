@@ -1,0 +1,235 @@
+package chart
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/qbound/qbound/client"
+	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+)
+
+// maxColumns is the most steps in time that a panel has. It is even.
+const maxColumns = 256
+
+// The quantities that are drawn over time.
+const (
+	meanRate = iota
+	peakRate
+	capacity
+	observedLoss
+	independentLoss
+	correlatedLoss
+	observedWait
+	independentWait
+	correlatedWait
+	missing // everything if a slot is missing
+	quantities
+)
+
+// A column holds the range of each quantity over consecutive periods.
+type column struct {
+	time    span // in seconds
+	periods int
+	values  [quantities]span
+}
+
+func (c column) merge(next column) column {
+	c.time, c.periods = c.time.hull(next.time), c.periods+next.periods
+	for i := range c.values {
+		c.values[i] = c.values[i].hull(next.values[i])
+	}
+	return c
+}
+
+// Periods gathers a trace's reports in constant memory. When there are many,
+// neighbours share a column that spans all of their values, so no peak is lost.
+// The zero value is ready to use.
+type Periods struct {
+	columns   []column
+	doublings int                  // a full column has 2^doublings periods
+	last      *client.PeriodReport // the last with a known slot, or else the first
+}
+
+// Add takes the next period's report.
+func (p *Periods) Add(r *client.PeriodReport) {
+	if p.last == nil || r.GetMissingSlots() < r.GetSlots() {
+		p.last = r
+	}
+	c := columnOf(r)
+	if n := len(p.columns); n > 0 && p.columns[n-1].periods < 1<<p.doublings {
+		p.columns[n-1] = p.columns[n-1].merge(c)
+		return
+	}
+	if len(p.columns) == maxColumns {
+		for i := range maxColumns / 2 {
+			p.columns[i] = p.columns[2*i].merge(p.columns[2*i+1])
+		}
+		p.columns = p.columns[:maxColumns/2]
+		p.doublings++
+	}
+	p.columns = append(p.columns, c)
+}
+
+func columnOf(r *client.PeriodReport) column {
+	slot, first := r.GetSettings().GetSlot().AsDuration().Seconds(), float64(r.GetFirstSlot())
+	c := column{time: span{first * slot, (first + float64(r.GetSlots())) * slot}, periods: 1}
+	v := &c.values
+	for i := range v {
+		v[i] = unknown
+	}
+	if r.GetMissingSlots() > 0 {
+		v[missing] = span{0, math.Inf(1)}
+	}
+	if !r.GetSettings().GetVariableService() {
+		v[capacity] = exactly(r.GetSettings().GetCapacityBitsPerSecond())
+	}
+	if r.GetMissingSlots() == r.GetSlots() {
+		return c
+	}
+	rate := r.GetArrivedBits() / (float64(r.GetSlots()-r.GetMissingSlots()) * slot)
+	if r.GetSettings().GetVariableService() && r.GetLoad() > 0 {
+		v[capacity] = exactly(rate / r.GetLoad())
+	}
+	observed := r.GetObserved()
+	v[meanRate], v[peakRate] = exactly(rate), exactly(observed.GetPeakRateBitsPerSecond())
+	v[observedLoss], v[observedWait] = exactly(observed.GetLossRatio()), exactly(observed.GetMaxWaitSeconds())
+
+	loss, wait := independentLoss, independentWait
+	if r.GetLeadingModel() == client.ModelCorrelated {
+		loss, wait = correlatedLoss, correlatedWait
+	}
+	model, _ := leading(r)
+	v[loss], v[wait] = spanOf(model.GetAverage().GetLossRatio()), spanOf(shownQuantile(r).GetWaitSeconds())
+	return c
+}
+
+func spanOf(b *client.Bracket) span {
+	if b == nil {
+		return unknown
+	}
+	return span{b.GetLower(), b.GetUpper()}
+}
+
+func leading(r *client.PeriodReport) (model *client.ModelReport, name string) {
+	if r.GetLeadingModel() == client.ModelCorrelated {
+		return r.GetCorrelated(), "correlated"
+	}
+	return r.GetIndependent(), "independent"
+}
+
+// shownQuantile returns the leading model's quantile of the objective, or else
+// 0.99, or else its highest.
+func shownQuantile(r *client.PeriodReport) *client.Quantile {
+	model, _ := leading(r)
+	want := cmp.Or(r.GetSettings().GetObjective().GetDelayQuantile(), 0.99)
+	var best *client.Quantile
+	for _, q := range model.GetAverage().GetQuantiles() {
+		if q.GetQuantile() == want {
+			return q
+		}
+		if q.GetQuantile() > best.GetQuantile() {
+			best = q
+		}
+	}
+	return best
+}
+
+// steps returns s with one quantity's points: level across each column.
+func (p *Periods) steps(which int, s series) series {
+	for _, c := range p.columns {
+		s.points = append(s.points, point{c.time.lower, c.values[which]}, point{c.time.upper, c.values[which]})
+	}
+	return s
+}
+
+// Figure draws traffic, loss and delay over time, and the queue at the end.
+func (p *Periods) Figure(title string) Figure {
+	if p.last == nil {
+		return Figure{title: title, subtitle: "There are no periods."}
+	}
+	settings := p.last.GetSettings()
+	during := span{0, p.columns[len(p.columns)-1].time.upper}
+	x, gaps := timeAxis(during.upper), p.steps(missing, series{name: "slots missing", color: grey, shade: true})
+
+	traffic := []series{
+		gaps,
+		p.steps(peakRate, series{name: "busiest slot", color: green}),
+		p.steps(meanRate, series{name: "mean", color: ink}),
+		p.steps(capacity, series{name: "capacity", color: red, dashed: true}),
+	}
+	loss := []series{
+		gaps,
+		p.steps(independentLoss, series{name: "independent model", color: blue, width: 3}),
+		p.steps(correlatedLoss, series{name: "correlated model", color: orange, width: 3}),
+		p.steps(observedLoss, series{name: "observed", color: ink}),
+	}
+	maxLoss := settings.GetObjective().GetMaxLossRatio()
+	if maxLoss > 0 {
+		loss = append(loss, level("limit", during, maxLoss))
+	}
+	share := ", " + quantity.Ratio.Digits(9).Format(shownQuantile(p.last).GetQuantile())
+	wait := []series{
+		gaps,
+		p.steps(independentWait, series{name: "independent" + share, color: blue, width: 3}),
+		p.steps(correlatedWait, series{name: "correlated" + share, color: orange, width: 3}),
+		p.steps(observedWait, series{name: "observed peak", color: ink}),
+	}
+	if limit := settings.GetObjective().GetMaxDelay().AsDuration(); limit > 0 {
+		wait = append(wait, level("limit", during, limit.Seconds()))
+	}
+
+	model, name := leading(p.last)
+	tails := []series{
+		tail(series{name: "gmax, begun full", color: orange, width: 6}, model.GetGmax()),
+		tail(series{name: "gcur", color: blue, width: 3.5}, model.GetGcur()),
+		tail(series{name: "gmin, begun empty", color: ink}, model.GetGmin()),
+	}
+	return Figure{title, p.subtitle(), []panel{
+		{"Traffic", x, linearAxis("", highest(traffic), quantity.BitsPerSecond), traffic},
+		{"Loss ratio", x, ratioAxis(maxLoss, quantity.Ratio), loss},
+		{"Delay", x, linearAxis("", cmp.Or(highest(wait), 1e-3), quantity.Seconds), wait},
+		{
+			fmt.Sprintf("Chance of a longer queue after period %d (%s model)", p.last.GetPeriod(), name),
+			linearAxis("queue", settings.GetBufferBits(), quantity.Bits), ratioAxis(0, quantity.Ratio), tails,
+		},
+	}}
+}
+
+func (p *Periods) subtitle() string {
+	settings := p.last.GetSettings()
+	s := fmt.Sprintf("Buffer %s, slots of %s. Bands are proven for each period's leading model, and are no forecast.",
+		quantity.Bits.Format(settings.GetBufferBits()), quantity.Seconds.Format(settings.GetSlot().AsDuration().Seconds()))
+	if p.doublings > 0 {
+		s += fmt.Sprintf(" Each step spans the values of %d periods.", 1<<p.doublings)
+	}
+	return s
+}
+
+// tail returns s with the staircase of P(queue > x).
+func tail(s series, d *client.DistributionBracket) series {
+	if d == nil {
+		return s
+	}
+	levels := slices.Concat([]float64{0, math.Inf(1)}, d.GetLower().GetValues(), d.GetUpper().GetValues())
+	slices.Sort(levels)
+	levels = slices.Compact(levels)
+	for i, x := range levels[:len(levels)-1] {
+		y := span{exceeds(d.GetLower(), x), exceeds(d.GetUpper(), x)}
+		s.points = append(s.points, point{x, y}, point{levels[i+1], y})
+	}
+	return s
+}
+
+// exceeds returns the probability of a value above x.
+func exceeds(d *client.Distribution, x float64) float64 {
+	i, found := slices.BinarySearch(d.GetValues(), x)
+	switch {
+	case found:
+		return d.GetTail()[i]
+	case i == 0:
+		return 1
+	}
+	return d.GetTail()[i-1]
+}
