@@ -118,7 +118,7 @@ func TestEveryMethodChecksItsToken(t *testing.T) {
 	var said strings.Builder
 	for _, method := range everyMethod(t, conn) {
 		reader := codes.OK
-		if name, ok := strings.CutPrefix(method, "/qbound.v1.LinkService/"); ok && !slices.Contains([]string{"GetLink", "ListLinks", "Watch"}, name) {
+		if name, ok := strings.CutPrefix(method, "/qbound.v1.LinkService/"); ok && !slices.Contains([]string{"GetLink", "ListLinks", "SizeLink", "Watch"}, name) {
 			reader = codes.PermissionDenied
 		}
 		for _, caller := range []struct {

@@ -1,14 +1,17 @@
 package server
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math"
 	"net"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"connectrpc.com/connect"
@@ -16,6 +19,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/qbound/qbound/server/internal/access"
 	"github.com/qbound/qbound/server/internal/web"
@@ -140,7 +144,7 @@ func probe(quality string, holds func() bool) http.HandlerFunc {
 func transcoder(calls *grpc.Server, messageBytes int) (http.Handler, error) {
 	var services []*vanguard.Service
 	for name := range calls.GetServiceInfo() {
-		services = append(services, vanguard.NewService(name, calls,
+		services = append(services, vanguard.NewService(name, readFirst(calls),
 			vanguard.WithTargetProtocols(vanguard.ProtocolGRPC),
 			vanguard.WithTargetCodecs(vanguard.CodecProto),
 			vanguard.WithNoTargetCompression(),
@@ -151,8 +155,39 @@ func transcoder(calls *grpc.Server, messageBytes int) (http.Handler, error) {
 		codec := vanguard.NewJSONCodec(types)
 		codec.MarshalOptions.UseProtoNames = true
 		codec.UnmarshalOptions.DiscardUnknown = false // a misspelt setting must not pass in silence
-		return codec
+		return jsonCodec{codec}
 	}))
+}
+
+// A jsonCodec blames bad JSON on the caller.
+type jsonCodec struct{ *vanguard.JSONCodec }
+
+func (c jsonCodec) Unmarshal(data []byte, m proto.Message) error {
+	if err := c.JSONCodec.Unmarshal(data, m); err != nil {
+		return connect.NewError(connect.CodeInvalidArgument, fmt.Errorf("the JSON is not a %s: %w", proto.MessageName(m), err))
+	}
+	return nil
+}
+
+// readFirst transcodes a whole request before its call begins. Otherwise gRPC
+// would read it on another goroutine, where vanguard's answer to a bad message
+// would race with the call's own.
+func readFirst(calls *grpc.Server) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		body, err := io.ReadAll(r.Body)
+		if err == nil {
+			// Vanguard ends the body at a bad message, and gives the error on the next read.
+			_, err = io.Copy(io.Discard, r.Body)
+		}
+		if large, ok := errors.AsType[*http.MaxBytesError](err); ok {
+			refuse(w, r, tooLarge(large.Limit-envelopeBytes))
+		} else if err != nil {
+			refuse(w, r, status.Errorf(codes.InvalidArgument, "the body cannot be read: %v", err))
+		} else {
+			r.Body = io.NopCloser(bytes.NewReader(body))
+			calls.ServeHTTP(w, r)
+		}
+	}
 }
 
 // guard refuses the requests that another site's page could have a browser make.
@@ -171,8 +206,7 @@ func guard(hosts access.Hosts, next http.Handler) http.Handler {
 }
 
 // admit applies tokens and limits to a method's calls before their bodies are
-// read. gRPC has no flow control over HTTP handlers, so the limit on a message
-// holds for a whole body.
+// read. A body is held in memory, so the limit on a message holds for all of it.
 func (s *Server) admit(service string, method grpc.MethodInfo, api http.Handler) http.HandlerFunc {
 	limit := int64(s.config.Limits.MessageBytes)
 	return func(w http.ResponseWriter, r *http.Request) {
@@ -190,6 +224,9 @@ func (s *Server) admit(service string, method grpc.MethodInfo, api http.Handler)
 		r.Body = http.MaxBytesReader(w, r.Body, limit+envelopeBytes)
 		if r.Method == http.MethodPost {
 			r.Header.Set("Connect-Protocol-Version", "1") // or plain JSON would be taken for REST
+			if r.ContentLength == 0 && r.Header.Get("Content-Type") == "application/json" {
+				r.Body, r.ContentLength = io.NopCloser(strings.NewReader("{}")), 2
+			}
 		}
 		api.ServeHTTP(w, r)
 	}
@@ -198,7 +235,7 @@ func (s *Server) admit(service string, method grpc.MethodInfo, api http.Handler)
 // checkBody refuses a body that is too large, or could be once decompressed.
 func checkBody(r *http.Request, limit int64) error {
 	if r.ContentLength > limit+envelopeBytes {
-		return status.Errorf(codes.ResourceExhausted, "the body has %d bytes, and the server's limit is %d; send less, or raise --max-message", r.ContentLength, limit)
+		return tooLarge(limit)
 	}
 	for _, name := range slices.Concat(r.Header["Content-Encoding"], r.Header["Connect-Content-Encoding"], r.Header["Grpc-Encoding"], r.URL.Query()["compression"]) {
 		if name != "" && name != "identity" {
@@ -206,6 +243,10 @@ func checkBody(r *http.Request, limit int64) error {
 		}
 	}
 	return nil
+}
+
+func tooLarge(limit int64) error {
+	return status.Errorf(codes.ResourceExhausted, "the body is past the server's limit of %d bytes; send less, or raise --max-message", limit)
 }
 
 // refuse answers with a gRPC status, in the request's own protocol.

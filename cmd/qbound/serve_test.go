@@ -55,6 +55,18 @@ func TestServeRefusesAddressInUse(t *testing.T) {
 	contains(t, r.stderr, addr, "--listen")
 }
 
+func TestServeHTTP(t *testing.T) {
+	addr, stop := startServer(t, "--http", "127.0.0.1:0")
+	for flags, code := range map[string]int{"--http " + addr: exitFailure, "--http 192.0.2.1:7434": exitUsage, "--http-host a:1": exitUsage} {
+		r := qbound(t, "", "serve --listen 127.0.0.1:0 "+flags)
+		if r.code != code {
+			t.Errorf("%s: got %+v, want exit %d", flags, r, code)
+		}
+		contains(t, r.stderr, "--http")
+	}
+	contains(t, stop().stderr, "url=http://127.0.0.1:")
+}
+
 func TestServeLetsCallsEnd(t *testing.T) {
 	addr, stop := startServer(t, "--grace", "1m")
 	stdin, wait := startAnalysis(t.Context(), t, "--server "+addr)
