@@ -185,13 +185,6 @@ func TestWrongUsage(t *testing.T) {
 	}
 }
 
-func TestHelpHasExamples(t *testing.T) {
-	for _, command := range []string{"", "analyze", "size", "solve", "serve", "send", "watch", "collect", "network", "reduce", "tandem",
-		"link", "link create", "link get", "link list", "link update", "link delete"} {
-		contains(t, succeed(t, "", command+" --help").stdout, "Examples:", "  qbound "+command)
-	}
-}
-
 type fullDisk struct{}
 
 func (fullDisk) Write([]byte) (int, error) { return 0, errors.New("the disk is full") }

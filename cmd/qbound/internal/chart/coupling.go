@@ -58,8 +58,8 @@ func mean(d *client.Distribution) float64 {
 
 // Figure draws gmin and gmax as they close in on gcur, and the gap between them.
 func (c *Coupling) Figure() Figure {
-	gmax := series{name: "gmax, begun full", color: orange, width: 6}
-	gcur := series{name: "gcur", color: blue, width: 3.5}
+	gmax := series{name: "gmax, begun full", color: orange, width: 4.5}
+	gcur := series{name: "gcur", color: blue, width: 2.8}
 	gmin := series{name: "gmin, begun empty", color: ink}
 	gap := series{name: "gap", color: ink}
 	moments := c.kept
@@ -78,7 +78,7 @@ func (c *Coupling) Figure() Figure {
 	}
 	x := evenAxis("slot", max(1, c.last.slot), max(1, roundStep(max(1, c.last.slot))), quantity.Plain.Format)
 	queues := []series{gmax, gcur, gmin}
-	return Figure{"How the queue forgets its start", outcome, []panel{
+	return Figure{"How the queue forgets its start", outcome, nil, []panel{
 		{"Mean queue", x, linearAxis("", highest(queues), quantity.Plain), queues},
 		{"Largest gap between the tails of gmin and gmax", x, ratioAxis(0, quantity.Plain), []series{gap}},
 	}}

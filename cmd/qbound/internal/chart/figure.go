@@ -61,6 +61,7 @@ var (
 // A Figure is a picture of up to four panels, two to a row.
 type Figure struct {
 	title, subtitle string
+	cautions        cautions
 	panels          []panel
 }
 
@@ -97,6 +98,11 @@ func (f Figure) draw(c draw.Canvas) {
 	}
 	c.FillText(textStyle(14, ink), vg.Point{X: c.Min.X, Y: c.Max.Y - 11}, string(title))
 	c.FillText(textStyle(9.5, grey), vg.Point{X: c.Min.X, Y: c.Max.Y - 26}, f.subtitle)
+
+	if len(f.cautions) > 0 {
+		c = draw.Crop(c, 0, 0, 0, -13)
+		c.FillText(textStyle(9.5, red), vg.Point{X: c.Min.X, Y: c.Max.Y - 26}, f.cautions.String())
+	}
 
 	c = draw.Crop(c, 0, 0, 0, margin-headHeight)
 	tiles := draw.Tiles{Cols: min(2, len(f.panels)), Rows: (len(f.panels) + 1) / 2, PadX: 2 * margin, PadY: margin / 2}

@@ -1,6 +1,7 @@
 package chart
 
 import (
+	"cmp"
 	"image/color"
 	"math"
 	"slices"
@@ -51,7 +52,7 @@ func level(name string, x span, y float64) series {
 }
 
 func (s series) line() draw.LineStyle {
-	style := draw.LineStyle{Color: s.color, Width: max(s.width, 1.3)}
+	style := draw.LineStyle{Color: s.color, Width: cmp.Or(s.width, 1.3)}
 	if s.dashed {
 		style.Dashes = []vg.Length{4, 3}
 	}

@@ -47,6 +47,7 @@ func (c column) merge(next column) column {
 // neighbours share a column that spans all of their values, so no peak is lost.
 // The zero value is ready to use.
 type Periods struct {
+	cautions  cautions
 	columns   []column
 	doublings int                  // a full column has 2^doublings periods
 	last      *client.PeriodReport // the last with a known slot, or else the first
@@ -56,6 +57,10 @@ type Periods struct {
 func (p *Periods) Add(r *client.PeriodReport) {
 	if p.last == nil || r.GetMissingSlots() < r.GetSlots() {
 		p.last = r
+	}
+	p.cautions.addNotes(r.GetNotes())
+	if r.GetLeadingModel() == client.ModelIndependent && !r.GetIndependenceHolds() && r.GetMissingSlots() < r.GetSlots() {
+		p.cautions.add("the independent model does not fit")
 	}
 	c := columnOf(r)
 	if n := len(p.columns); n > 0 && p.columns[n-1].periods < 1<<p.doublings {
@@ -136,12 +141,34 @@ func shownQuantile(r *client.PeriodReport) *client.Quantile {
 	return best
 }
 
-// steps returns s with one quantity's points: level across each column.
+// steps returns s with one quantity's points: level across each column. One
+// period's value goes in the legend, and crowded lines are thinner.
 func (p *Periods) steps(which int, s series) series {
+	if len(p.columns) > maxColumns/4 {
+		s.width = cmp.Or(s.width/2, 0.7)
+	}
+	if len(p.columns) == 1 && which != missing {
+		s.name += ": " + describe(which, p.columns[0].values[which])
+	}
 	for _, c := range p.columns {
 		s.points = append(s.points, point{c.time.lower, c.values[which]}, point{c.time.upper, c.values[which]})
 	}
 	return s
+}
+
+func describe(which int, s span) string {
+	style := quantity.BitsPerSecond
+	switch which {
+	case observedLoss, independentLoss, correlatedLoss:
+		style = quantity.Ratio
+	case observedWait, independentWait, correlatedWait:
+		style = quantity.Seconds
+	}
+	switch which {
+	case independentLoss, correlatedLoss, independentWait, correlatedWait:
+		return style.Bracket(s.lower, s.upper)
+	}
+	return style.Format(s.upper)
 }
 
 // Figure draws traffic, loss and delay over time, and the queue at the end.
@@ -182,11 +209,11 @@ func (p *Periods) Figure(title string) Figure {
 
 	model, name := leading(p.last)
 	tails := []series{
-		tail(series{name: "gmax, begun full", color: orange, width: 6}, model.GetGmax()),
-		tail(series{name: "gcur", color: blue, width: 3.5}, model.GetGcur()),
+		tail(series{name: "gmax, begun full", color: orange, width: 5}, model.GetGmax()),
+		tail(series{name: "gcur", color: blue, width: 3}, model.GetGcur()),
 		tail(series{name: "gmin, begun empty", color: ink}, model.GetGmin()),
 	}
-	return Figure{title, p.subtitle(), []panel{
+	return Figure{title, p.subtitle(), p.cautions, []panel{
 		{"Traffic", x, linearAxis("", highest(traffic), quantity.BitsPerSecond), traffic},
 		{"Loss ratio", x, ratioAxis(maxLoss, quantity.Ratio), loss},
 		{"Delay", x, linearAxis("", cmp.Or(highest(wait), 1e-3), quantity.Seconds), wait},

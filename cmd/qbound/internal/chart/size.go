@@ -39,7 +39,12 @@ func Size(title string, resp *client.SizeResponse) Figure {
 	if limit > 0 {
 		marks = append(marks, level("limit, "+quantity.Ratio.Format(limit), span{0, math.Inf(1)}, limit))
 	}
-	return Figure{title, answer + " This describes the traffic given, and is no forecast.", []panel{{
+	var doubts cautions
+	doubts.addNotes(resp.GetNotes())
+	if resp.GetCorrelated() == nil && !resp.GetIndependenceHolds() && !math.IsInf(resp.GetRecommended(), 1) {
+		doubts.add("the independent model does not fit")
+	}
+	return Figure{title, answer + " This describes the traffic given, and is no forecast.", doubts, []panel{{
 		"Loss ratio in the worst period", linearAxis(resource, end, style), ratioAxis(limit, quantity.Ratio),
 		append([]series{independent, correlated, observed}, marks...),
 	}}}

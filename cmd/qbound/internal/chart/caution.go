@@ -1,0 +1,38 @@
+package chart
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/qbound/qbound/client"
+)
+
+// cautions are the reasons that a picture may look better than the truth. They
+// go on the picture, which will be shown without its notes.
+type cautions []string
+
+func (c *cautions) add(reason string) {
+	if !slices.Contains(*c, reason) {
+		*c = append(*c, reason)
+	}
+}
+
+func (c *cautions) addNotes(notes []*client.Note) {
+	for _, note := range notes {
+		switch note.GetKind() {
+		case client.NoteCoarseSlots:
+			c.add("coarse slots")
+		case client.NoteCoarseReadings:
+			c.add("coarse readings")
+		case client.NoteCarriedLoad:
+			c.add("signs of carried load")
+		}
+	}
+}
+
+func (c cautions) String() string {
+	if len(c) == 0 {
+		return ""
+	}
+	return "Some figures may look better than the truth: " + strings.Join(c, "; ") + "."
+}
