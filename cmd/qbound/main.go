@@ -14,6 +14,7 @@
 //	qbound watch          print links' reports as they come
 //	qbound link           create, get, list, update and delete links
 //	qbound collect        feed links from devices' counters
+//	qbound demo           run a server with traffic flowing
 //	qbound completion     print a shell's completion script
 //	qbound version        print the version
 //
@@ -69,7 +70,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newTandemCommand(), newNetworkCommand(), newReduceCommand(), newServeCommand(),
-		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand())
+		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand(), newDemoCommand())
 	root.AddCommand(newVersionCommand(), newCompletionCommand())
 	addCompletions(root)
 	addConfigFlag(root)

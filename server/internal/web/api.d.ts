@@ -1,0 +1,76 @@
+// The parts of the API's JSON that the page reads. The protos document them.
+
+/** A double, or a 64-bit integer. Those, and "Infinity", come as strings. */
+type Numeric = number | string;
+
+interface Bracket { lower: Numeric; upper: Numeric }
+interface Distribution { values: Numeric[]; tail: number[] }
+interface DistributionBracket { lower: Distribution; upper: Distribution }
+interface Note { text: string }
+interface Objective { max_loss_ratio: number; max_delay?: string | null; delay_quantile: number }
+
+interface Settings {
+  slot: string;
+  period: string;
+  capacity_bits_per_second: number;
+  buffer_bits: number;
+  objective?: Objective | null;
+}
+
+interface ModelReport {
+  coupled: boolean;
+  average: { loss_ratio: Bracket; mean_wait_seconds: Bracket };
+  gmin?: DistributionBracket | null;
+  gcur?: DistributionBracket | null;
+  gmax?: DistributionBracket | null;
+}
+
+interface PeriodReport {
+  period: number;
+  slots: number;
+  missing_slots: number;
+  arrived_bits: number;
+  load: Numeric;
+  settings: Settings;
+  observed: {
+    loss_ratio: number;
+    mean_queue_bits: number;
+    max_wait_seconds: Numeric;
+    peak_rate_bits_per_second: number;
+    bursts: { first_slot: Numeric; slots: number; peak_queue_bits: number; lost_bits: number }[];
+  };
+  independent?: ModelReport | null;
+  correlated?: ModelReport | null;
+  independence_holds: boolean;
+  leading_model: string;
+  verdict: string;
+  notes: Note[];
+}
+
+interface Link {
+  name: string;
+  id: string;
+  labels: Record<string, string>;
+  settings: Settings;
+  start_time?: string | null;
+  status: { reported_periods: number; data_age: string; stale: boolean; latest?: PeriodReport | null };
+}
+
+interface WatchResponse { report?: PeriodReport; start_time?: string | null }
+
+interface Size {
+  recommended: Numeric;
+  observed: Numeric;
+  independent?: Numeric | null;
+  correlated?: Numeric | null;
+  periods: number;
+  independence_holds: boolean;
+  notes: Note[];
+  settings: Settings;
+}
+
+interface Responses {
+  GetLink: { link: Link };
+  ListLinks: { links: Link[]; next_page_token: string };
+  SizeLink: { size: Size };
+}

@@ -1,0 +1,84 @@
+// The list of links, worst first.
+
+import { addressOf, readState, writeState } from "./address.js";
+import { call } from "./api.js";
+import { captioned, html, table, update } from "./dom.js";
+import { poll } from "./live.js";
+import { badge, basis, labelText, leading, present, standing, standings } from "./report.js";
+import { bracket, load, ratio, seconds, span } from "./units.js";
+
+const shownLinks = 200;
+const headings = ["Link", "Verdict", "Load", "Observed loss", "Model’s loss", "Data age"];
+
+/** @param {PeriodReport} [report] */
+const mostLoss = (report) => Number((report && leading(report))?.average.loss_ratio.upper ?? 0);
+
+/** @param {Link} a @param {Link} b */
+function worstFirst(a, b) {
+  const [p, q] = [present(a), present(b)];
+  return standings.indexOf(standing(a)) - standings.indexOf(standing(b))
+    || (q?.observed.loss_ratio ?? 0) - (p?.observed.loss_ratio ?? 0)
+    || mostLoss(q) - mostLoss(p)
+    || Number(q?.load ?? 0) - Number(p?.load ?? 0);
+}
+
+/** @param {Link} link */
+function row(link) {
+  const report = present(link);
+  const model = report && leading(report);
+  const notes = report?.notes.length;
+  return [
+    captioned(html("a", { href: addressOf(link.name) }, link.name), labelText(link)),
+    captioned(badge(standing(link)), notes ? `${notes} ${notes === 1 ? "note" : "notes"}` : ""),
+    report ? load(report.load) : "–",
+    report ? ratio(report.observed.loss_ratio) : "–",
+    model ? captioned(bracket(model.average.loss_ratio, ratio), basis(report)) : "–",
+    span(seconds(link.status.data_age)),
+  ];
+}
+
+/** @param {AbortSignal} signal */
+async function listLinks(signal) {
+  const links = [];
+  let token = "";
+  do {
+    const page = await call("ListLinks", { page_size: 1000, page_token: token }, signal);
+    links.push(...page.links);
+    token = page.next_page_token;
+  } while (token);
+  return links;
+}
+
+/** @param {HTMLElement} main @param {AbortSignal} signal */
+export function showList(main, signal) {
+  const search = html("input", { type: "search", placeholder: "Search names, labels and verdicts", "aria-label": "Search links", value: readState().get("q") ?? "" });
+  const results = html("div", { class: "card links" }, "Loading…");
+  const count = html("p", { class: "muted", role: "status" });
+  main.replaceChildren(html("h1", { tabindex: -1 }, "Links"), search, results, count);
+
+  /** @type {Link[] | undefined} */
+  let links;
+  function draw() {
+    if (!links) return;
+    const words = search.value.toLowerCase().split(/\s+/);
+    const found = links.filter((link) => {
+      const text = `${link.name} ${labelText(link)} ${standing(link)}`.toLowerCase();
+      return words.every((word) => text.includes(word));
+    });
+    const shown = found.slice(0, shownLinks);
+    const focused = results.querySelector("a:focus")?.textContent;
+    const none = links.length ? "No link matches the search." : "There are no links yet. Add one with qbound send or qbound collect.";
+    update(results, shown.length ? table(headings, shown.map(row)) : html("p", {}, none));
+    update(count, new Text(`Showing ${shown.length} of ${links.length}, worst first. Figures are for each link’s latest period, and are no forecast.`));
+    if (focused) [...results.querySelectorAll("a")].find((a) => a.textContent === focused)?.focus({ preventScroll: true });
+  }
+
+  search.addEventListener("input", () => {
+    writeState({ q: search.value });
+    draw();
+  });
+  poll(signal, async (signal) => {
+    links = (await listLinks(signal)).sort(worstFirst);
+    draw();
+  });
+}

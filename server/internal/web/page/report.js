@@ -1,0 +1,65 @@
+// What a report means, in the terms that both views use.
+
+import { html } from "./dom.js";
+import { ratio, seconds, time } from "./units.js";
+
+/** The words for a link's standing, worst first. */
+export const standings = ["violated", "stale", "undecided", "no data", "no objective", "met"];
+
+/** False for a period in which nothing was measured. @param {PeriodReport} report */
+export const isKnown = (report) => report.missing_slots < report.slots;
+
+/** @param {PeriodReport} report */
+export function verdict(report) {
+  if (!isKnown(report)) return "no data";
+  return { VERDICT_MET: "met", VERDICT_VIOLATED: "violated", VERDICT_UNDECIDED: "undecided" }[report.verdict] ?? "no objective";
+}
+
+/** @param {Link} link */
+export function standing({ status }) {
+  if (status.stale) return "stale";
+  return status.latest ? verdict(status.latest) : "no data";
+}
+
+/** The latest report, if it says anything about the present. @param {Link} link */
+export function present({ status }) {
+  return !status.stale && status.latest && isKnown(status.latest) ? status.latest : undefined;
+}
+
+/** @param {string} word one of standings */
+export const badge = (word) => html("span", { class: `verdict ${word.replace(" ", "-")}` }, word);
+
+/** The model to act on. @param {PeriodReport} report */
+export function leading(report) {
+  return report.leading_model === "MODEL_CORRELATED" ? report.correlated : report.independent;
+}
+
+/** Says what the leading model's figures rest on. @param {PeriodReport} report */
+export function basis(report) {
+  if (report.leading_model === "MODEL_CORRELATED") return "correlated model";
+  return report.independence_holds ? "independent model" : "independent model, which this traffic does not fit";
+}
+
+/** The replay's mean wait, in seconds. @param {PeriodReport} report */
+export function meanWait({ observed, settings }) {
+  return observed.mean_queue_bits && observed.mean_queue_bits / settings.capacity_bits_per_second;
+}
+
+/** The known slots' mean rate, in bit/s. @param {PeriodReport} report */
+export function meanRate(report) {
+  return report.arrived_bits / ((report.slots - report.missing_slots) * seconds(report.settings.slot));
+}
+
+/** @param {Link} link */
+export const labelText = (link) => Object.entries(link.labels).map(([key, value]) => `${key}=${value}`).join(", ");
+
+/** @param {Objective | null} [objective] */
+export function objectiveText(objective) {
+  const limits = [];
+  if (objective?.max_loss_ratio) limits.push(`loss within ${ratio(objective.max_loss_ratio)}`);
+  if (objective?.max_delay && seconds(objective.max_delay)) {
+    const share = Number((100 * (objective.delay_quantile || 0.99)).toPrecision(10));
+    limits.push(`delay within ${time(seconds(objective.max_delay))} in ${share}% of slots`);
+  }
+  return limits.join(" and ");
+}

@@ -1,0 +1,81 @@
+// The form that asks what capacity or buffer a link needs.
+
+import { readState, writeState } from "./address.js";
+import { call, explain } from "./api.js";
+import { card, html, table, warning } from "./dom.js";
+import { objectiveText } from "./report.js";
+import { parseRatio, parseTime, rate, seconds, size } from "./units.js";
+
+/** Sizes round up, so that the printed one is enough. @param {Size} found @param {string} resource */
+function answer(found, resource) {
+  const { capacity_bits_per_second: capacity, buffer_bits: buffer, objective } = found.settings;
+  const [format, kept] = resource === "buffer" ? [size, `capacity of ${rate(capacity)}`] : [rate, `buffer of ${size(buffer)}`];
+  const enough = (/** @type {Numeric} */ value) => (Number(value) === Infinity ? "none would do" : format(value, 1));
+  const rows = [["Observed traffic, replayed", enough(found.observed)]];
+  if (found.correlated != null) rows.push(["Correlated model", enough(found.correlated)]);
+  if (found.independent != null) rows.push([`Independent model${found.independence_holds ? "" : " (do not rely on it here)"}`, enough(found.independent)]);
+  return [
+    html("p", { class: "answer" }, Number(found.recommended) === Infinity ? `No ${resource} would do` : `Recommended ${resource}: ${enough(found.recommended)}`),
+    html("p", { class: "muted" }, `For ${objectiveText(objective)} in each of the last ${found.periods} periods, with the ${kept}. It leaves no room for growth.`),
+    table(["By", `Least ${resource}`], rows),
+    ...found.notes.map((note) => warning(note.text)),
+  ];
+}
+
+/** Returns the objective, or what is wrong with it. @param {string} loss @param {string} delay @param {number} quantile @returns {Objective | string} */
+function readObjective(loss, delay, quantile) {
+  const [share, wait] = [parseRatio(loss), parseTime(delay)];
+  if (!loss && !delay) return "Give a largest loss, a largest delay, or both.";
+  if (loss && !(share > 0 && share <= 1)) return `“${loss}” is not a loss above 0 and up to 100%; write 0.1% or 1e-3.`;
+  if (delay && !(wait >= 1e-9 && wait < 1e9)) return `“${delay}” is not a delay above 0 with a unit; write 5ms.`;
+  return { max_loss_ratio: share, ...(delay && { max_delay: `${wait.toFixed(9)}s` }), delay_quantile: delay ? quantile : 0 };
+}
+
+/** The form starts from the URL's question, which it asks at once, or else the link's objective. @param {Link} link @param {AbortSignal} signal */
+export function sizingCard(link, signal) {
+  const state = readState();
+  const own = link.settings.objective;
+  const find = html("select", { name: "find" }, html("option", {}, "capacity"), html("option", {}, "buffer"));
+  const loss = html("input", { name: "loss", placeholder: "no limit" });
+  const delay = html("input", { name: "delay", placeholder: "no limit" });
+  const form = html("form", {},
+    html("label", {}, "Find the least", find), html("label", {}, "Largest loss", loss), html("label", {}, "Largest delay, as 5ms", delay),
+    html("button", {}, "Find"));
+  const result = html("div", { role: "status" });
+
+  let asking = new AbortController();
+  async function ask() {
+    asking.abort();
+    asking = new AbortController();
+    const wanted = AbortSignal.any([signal, asking.signal]);
+    const question = { find: find.value, loss: loss.value.trim(), delay: delay.value.trim() };
+    writeState(question);
+    const objective = readObjective(question.loss, question.delay, own?.delay_quantile ?? 0);
+    if (typeof objective === "string") return result.replaceChildren(warning(objective));
+    result.replaceChildren(html("p", { class: "muted" }, "Searching…"));
+    try {
+      const found = await call("SizeLink", { name: link.name, find: `RESOURCE_${question.find.toUpperCase()}`, objective }, wanted);
+      result.replaceChildren(...answer(found.size, question.find));
+    } catch (error) {
+      if (!wanted.aborted) result.replaceChildren(warning(explain(error)));
+    }
+  }
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    ask();
+  });
+
+  if (state.has("find")) {
+    find.value = state.get("find") === "buffer" ? "buffer" : "capacity";
+    loss.value = state.get("loss") ?? "";
+    delay.value = state.get("delay") ?? "";
+    ask();
+  } else {
+    const tidy = (/** @type {number} */ x) => Number(x.toPrecision(12));
+    const share = own ? own.max_loss_ratio : 0.001;
+    const wait = seconds(own?.max_delay ?? "0s");
+    if (share) loss.value = `${tidy(100 * share)}%`;
+    if (wait) delay.value = `${tidy(1000 * wait)}ms`;
+  }
+  return card("What capacity or buffer do I need?", form, result);
+}
