@@ -95,7 +95,7 @@ func TestHTTPServesTheAPI(t *testing.T) {
 	b.expect(200, "uplink", linkAPI+"ListLinks", "", "Content-Type: application/proto")
 	b.expect(200, "uplink", linkAPI+"ListLinks", enveloped(""), "Content-Type: application/grpc-web+proto")
 	b.expect(404, "not_found", linkAPI+"GetLink", `{"name": "other"}`)
-	b.expect(400, "nmae", linkAPI+"GetLink", `{"nmae": "uplink"}`)
+	b.expect(400, "title", linkAPI+"GetLink", `{"title": "uplink"}`)
 	b.expect(400, "invalid_argument", linkAPI+"GetLink", "{")
 	b.expect(200, "invalid_argument", linkAPI+"Watch", enveloped("{"), asStream)
 	b.expect(501, "no method", linkAPI+"Other", "{}")
