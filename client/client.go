@@ -26,6 +26,7 @@ import (
 	"fmt"
 	"math"
 	"net"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc"
@@ -48,7 +49,7 @@ const (
 // Client is a connection to a server. It is safe for concurrent use.
 type Client struct {
 	addr     string
-	conn     *grpc.ClientConn
+	servers  *servers
 	analysis qboundv1.AnalysisServiceClient
 	links    qboundv1.LinkServiceClient
 	retry    retryPolicy
@@ -75,13 +76,35 @@ func WithDialer(dial func(ctx context.Context, addr string) (net.Conn, error)) O
 // connection is not encrypted without [WithTLS]. It is made by the first call,
 // which fails at once if it is refused, and after five seconds if nothing
 // answers. A server that dies in silence during a call is noticed within twenty.
+//
+// For the nodes of a cluster, give several addresses with commas between. The
+// client uses the first until it fails, and then the next. It repeats a call there
+// by itself, unless that could change a link twice or has begun to stream.
 func New(addr string, opts ...Option) (*Client, error) {
-	if addr == "" {
-		return nil, errors.New("the server's address is empty; give a host and a port")
-	}
 	o := options{retry: retryPolicy{limit: math.MaxInt64}}
 	for _, opt := range opts {
 		opt(&o)
+	}
+	all := new(servers)
+	for one := range strings.SplitSeq(addr, ",") {
+		conn, err := o.connect(strings.TrimSpace(one))
+		if err != nil {
+			return nil, errors.Join(err, all.close())
+		}
+		all.conns = append(all.conns, conn)
+	}
+	return &Client{
+		addr:     addr,
+		servers:  all,
+		analysis: qboundv1.NewAnalysisServiceClient(all),
+		links:    qboundv1.NewLinkServiceClient(all),
+		retry:    o.retry,
+	}, nil
+}
+
+func (o *options) connect(addr string) (*grpc.ClientConn, error) {
+	if addr == "" {
+		return nil, errors.New("the server's address is empty; give a host and a port")
 	}
 	dialOpts, err := o.credentials(addr)
 	if err != nil {
@@ -106,17 +129,11 @@ func New(addr string, opts ...Option) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("server address %q: %w", addr, err)
 	}
-	return &Client{
-		addr:     addr,
-		conn:     conn,
-		analysis: qboundv1.NewAnalysisServiceClient(conn),
-		links:    qboundv1.NewLinkServiceClient(conn),
-		retry:    o.retry,
-	}, nil
+	return conn, nil
 }
 
 // Close ends the connection, and any call that is still running. Close each
 // [Writer] first.
 func (c *Client) Close() error {
-	return c.conn.Close()
+	return c.servers.close()
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -22,7 +21,7 @@ const tokenVariable = "QBOUND_TOKEN"
 type connectFlags struct {
 	server, tokenFile   string
 	tls, cleartextToken bool
-	ca, cert, key       string
+	tlsFiles
 }
 
 // register takes f.server for the default.
@@ -31,7 +30,7 @@ func (f *connectFlags) register(flags *pflag.FlagSet) {
 	if f.server != "" {
 		fallback = "(default " + f.server + ")"
 	}
-	define(flags, &f.server, "server", parseAddress, "ask the server at `ADDR` "+fallback)
+	define(flags, &f.server, "server", parseAddresses, "ask the server at `ADDR`, or the first that works of several with commas between "+fallback)
 	define(flags, &f.tokenFile, "token-file", parseServePath, "send the token in this `FILE` (default: "+tokenVariable+", if set)")
 	flags.BoolVar(&f.tls, "tls", false, "connect with TLS, as any other --tls flag does")
 	define(flags, &f.ca, "tls-ca", parseServePath, "trust the authorities in this PEM `FILE` (default: the system's)")
@@ -40,9 +39,18 @@ func (f *connectFlags) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.cleartextToken, "cleartext-token", false, "send the token beyond loopback even without TLS")
 }
 
+func parseAddresses(s string) (string, error) {
+	for one := range strings.SplitSeq(s, ",") {
+		if _, err := parseAddress(strings.TrimSpace(one)); err != nil {
+			return "", err
+		}
+	}
+	return s, nil
+}
+
 func (f *connectFlags) connect(opts ...client.Option) (*client.Client, error) {
-	if f.tls || cmp.Or(f.ca, f.cert, f.key) != "" {
-		config, err := f.readTLS()
+	if f.tls || f.tlsFiles != (tlsFiles{}) {
+		config, err := f.read("tls")
 		if err != nil {
 			return nil, err
 		}
@@ -62,25 +70,31 @@ func (f *connectFlags) connect(opts ...client.Option) (*client.Client, error) {
 	return c, err
 }
 
-func (f *connectFlags) readTLS() (*tls.Config, error) {
+// tlsFiles are what a client of TLS may be given.
+type tlsFiles struct {
+	ca, cert, key string
+}
+
+// read reads the files, whose flags begin with prefix.
+func (f tlsFiles) read(prefix string) (*tls.Config, error) {
 	if (f.cert == "") != (f.key == "") {
-		return nil, usagef("a client certificate needs both --tls-cert and --tls-key")
+		return nil, usagef("a client certificate needs both --%s-cert and --%[1]s-key", prefix)
 	}
 	config := new(tls.Config)
 	if f.cert != "" {
 		pair, err := tls.LoadX509KeyPair(f.cert, f.key)
 		if err != nil {
-			return nil, fmt.Errorf("--tls-cert %s and --tls-key %s are not a PEM certificate and its key: %w", f.cert, f.key, err)
+			return nil, fmt.Errorf("--%s-cert %s and --%s-key %s are not a PEM certificate and its key: %w", prefix, f.cert, prefix, f.key, err)
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}
 	if f.ca != "" {
 		authorities, err := os.ReadFile(f.ca)
 		if err != nil {
-			return nil, fmt.Errorf("--tls-ca: %w", err)
+			return nil, fmt.Errorf("--%s-ca: %w", prefix, err)
 		}
 		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("--tls-ca: %s has no certificate; give the authority's, in PEM", f.ca)
+			return nil, fmt.Errorf("--%s-ca: %s has no certificate; give the authority's, in PEM", prefix, f.ca)
 		}
 	}
 	return config, nil
