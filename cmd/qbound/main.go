@@ -14,6 +14,8 @@
 //	qbound watch          print links' reports as they come
 //	qbound link           create, get, list, update and delete links
 //	qbound collect        feed links from devices' counters
+//	qbound backup FILE    save every link of a running server
+//	qbound restore FILE   add the links of a backup to one
 //	qbound demo           run a server with traffic flowing
 //	qbound completion     print a shell's completion script
 //	qbound version        print the version
@@ -70,7 +72,7 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newAnalyzeCommand(), newSizeCommand(), newSolveCommand(), newTandemCommand(), newNetworkCommand(), newReduceCommand(), newServeCommand(),
-		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand(), newDemoCommand())
+		newSendCommand(), newWatchCommand(), newLinkCommand(), newCollectCommand(), newBackupCommand(), newRestoreCommand(), newDemoCommand())
 	root.AddCommand(newVersionCommand(), newCompletionCommand())
 	addCompletions(root)
 	addConfigFlag(root)

@@ -35,7 +35,7 @@ func newServeCommand() *cobra.Command {
 
 With --http it also serves the page, metrics, probes and the API as JSON.
 
-With --data it keeps live links; without, it serves only analyses. To listen beyond loopback it
+With --data or --nats it keeps live links; without, it serves only analyses. To listen beyond loopback it
 needs TLS, and either tokens or client certificates. SIGINT or SIGTERM stops it.`,
 		Example: `  # On ` + defaultAddress + `, with links kept in ./data
   qbound serve --data data
@@ -65,6 +65,7 @@ type serveFlags struct {
 	tokenFile           string
 	insecure            bool
 	store               server.Store
+	cluster             clusterFlags
 	limits              server.Limits
 }
 
@@ -78,6 +79,7 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	define(flags, &f.grace, "grace", quantity.Duration, "on stopping, give running calls this `TIME` to end (default "+f.grace.String()+")")
 
 	define(flags, &f.store.Dir, "data", parseServePath, "keep links in the folder `DIR` (default: serve only analyses)")
+	f.cluster.register(flags)
 	define(flags, &f.store.MaxAge, "retain-age", aboveZero(quantity.Duration, "write a time such as 30d"), "keep history for this `TIME` (default 7d)")
 	define(flags, &f.store.MaxBytes, "retain-size", parseBytes[int64](math.MaxInt64/2), "keep history up to this `SIZE` (default 10GiB)")
 
@@ -204,6 +206,9 @@ func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
 		}
 	}
 	config := server.Config{Logger: log, Limits: f.limits, Store: f.store, Hosts: f.hosts}
+	if config.Store.Cluster, err = f.cluster.read(f.store.Dir); err != nil {
+		return err
+	}
 	if config.TLS, err = f.readTLS(); err != nil {
 		return err
 	}
@@ -240,7 +245,7 @@ func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
 	if exposed || webExposed {
 		log.Warn("--insecure: other hosts can reach this server without TLS or without authentication")
 	}
-	if f.store.Dir == "" {
+	if f.store.Dir == "" && f.cluster.cluster.URLs == "" {
 		log.Info("serving only analyses; to keep live links, add --data DIR")
 	}
 

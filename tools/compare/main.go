@@ -169,7 +169,7 @@ func (b bench) scaling() error {
 	return nil
 }
 
-var benchmarkLine = regexp.MustCompile(`BenchmarkConvolve/(\w+)/(\d+)\S*\s+\d+\s+([\d.]+) ns/op`)
+var benchmarkLine = regexp.MustCompile(`BenchmarkConvolve/(\w+)/2\^(\d+)\S*\s+\d+\s+([\d.]+) ns/op`)
 
 // convolution compares one convolution on one thread, each at its best.
 func (b bench) convolution() error {
@@ -198,7 +198,7 @@ func (b bench) convolution() error {
 		}
 		row := fmt.Sprintf("2^%d %8.1f ", power, nanos/1000)
 		for _, set := range sets {
-			row += fmt.Sprintf(" %6.2f", nanos/cmp.Or(best[set+size], math.NaN()))
+			row += fmt.Sprintf(" %6.2f", nanos/cmp.Or(best[set+strconv.Itoa(power)], math.NaN()))
 		}
 		fmt.Println(row)
 	}
