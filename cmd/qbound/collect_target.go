@@ -61,7 +61,7 @@ func readGNMI(entry yamlField) (*device.GNMI, error) {
 		return nil, err
 	}
 	g := new(device.GNMI)
-	var files connectFlags
+	var files tlsFiles
 	var serverName string
 	var errs [4]error
 	errs[0] = r.texts(map[string]*string{"address": &g.Address, "username": &g.Username, "gnmi-target": &g.Name,
@@ -83,7 +83,7 @@ func readGNMI(entry yamlField) (*device.GNMI, error) {
 		}
 		*path = entry.beside(*path)
 	}
-	if g.TLS, err = files.readTLS(); err != nil {
+	if g.TLS, err = files.read("tls"); err != nil {
 		return nil, entry.errorf("%s", strings.ReplaceAll(err.Error(), "--tls", "tls"))
 	}
 	g.TLS.ServerName = serverName

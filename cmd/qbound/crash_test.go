@@ -113,12 +113,18 @@ func (w *witness) watch(ctx context.Context, c *client.Client, req *client.Watch
 
 // await returns a link's reports, once the one for the last period has come.
 func (w *witness) await(name string, periods int) ([]*client.PeriodReport, error) {
-	for ; ; time.Sleep(5 * time.Millisecond) {
+	for start := time.Now(); ; time.Sleep(5 * time.Millisecond) {
 		w.mu.Lock()
 		got, err := w.reports[name], w.err
 		w.mu.Unlock()
 		if err != nil || len(got) > 0 && int(got[len(got)-1].GetPeriod()) >= periods-1 {
 			return got, err
+		}
+		if time.Since(start) > 90*time.Second {
+			w.mu.Lock()
+			defer w.mu.Unlock()
+			w.err = fmt.Errorf("only %d reports of %s came", len(got), name)
+			return got, w.err
 		}
 	}
 }

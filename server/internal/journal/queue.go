@@ -17,8 +17,8 @@ const (
 )
 
 // A Queue hands keys to the workers of every node. It holds a key at most once,
-// waiting or being worked on, so that workers seldom repeat each other. It is
-// kept in memory and may lose a job: what it holds must follow from the logs.
+// waiting or being worked on, so that workers seldom repeat each other. It may
+// lose a job: what it holds must follow from the logs.
 type Queue struct {
 	journal  *Journal
 	replicas int
@@ -34,8 +34,13 @@ func (j *Journal) openQueue(ctx context.Context, replicas int) (*Queue, error) {
 
 // ensure makes the queue's stream and consumer, if they are gone.
 func (q *Queue) ensure(ctx context.Context) (jetstream.Consumer, error) {
+	// Replicas in memory elect no leader until every one that was lost is back.
+	storage := jetstream.MemoryStorage
+	if q.replicas > 1 {
+		storage = jetstream.FileStorage
+	}
 	s, err := q.journal.openStream(ctx, jetstream.StreamConfig{
-		Name: "QBOUND_JOBS", Subjects: []string{jobPrefix + "*"}, Storage: jetstream.MemoryStorage, Replicas: q.replicas,
+		Name: "QBOUND_JOBS", Subjects: []string{jobPrefix + "*"}, Storage: storage, Replicas: q.replicas,
 		Retention: jetstream.WorkQueuePolicy, MaxMsgsPerSubject: 1, Discard: jetstream.DiscardNew, DiscardNewPerSubject: true,
 		MaxAge: time.Minute, // frees the key of a job that is stuck
 	})
