@@ -54,8 +54,11 @@ type checker struct {
 
 var checkers = map[string]checker{
 	"no acknowledged sample is lost or counted twice": {func(h *history) error {
-		if h.writeErr != nil || h.status.GetNextSlot() != uint64(len(h.bits)) || proto.Size(h.status.GetCounts()) > 0 {
-			return fmt.Errorf("%d slots are stored of %d, with the counts {%v} and the error %w", h.status.GetNextSlot(), len(h.bits), h.status.GetCounts(), h.writeErr)
+		if h.writeErr != nil {
+			return h.writeErr
+		}
+		if h.status.GetNextSlot() != uint64(len(h.bits)) || proto.Size(h.status.GetCounts()) > 0 {
+			return fmt.Errorf("%d slots are stored of %d, with the counts {%v}", h.status.GetNextSlot(), len(h.bits), h.status.GetCounts())
 		}
 		for i, r := range h.read[:min(len(h.read), h.periods())] {
 			if r.GetArrivedBits() != h.offline[i].GetArrivedBits() {
@@ -187,10 +190,13 @@ func (r *rig) endure(t *testing.T, binary string) map[string]*history {
 
 	rng, done := rand.New(rand.NewPCG(*faultSeed, 99)), map[string]int{}
 	for i := range *faultCount {
-		for start, before := time.Now(), acks.Load(); acks.Load() < before+20; time.Sleep(10 * time.Millisecond) {
+		for start, before := time.Now(), acks.Load(); acks.Load() < before+20 && !stop.Load(); time.Sleep(10 * time.Millisecond) {
 			if time.Since(start) > 2*time.Minute {
 				t.Fatalf("nothing is acknowledged after fault %d", i)
 			}
+		}
+		if stop.Load() { // a writer has failed
+			break
 		}
 		done[r.inflict(js, rng, i)]++
 	}
@@ -200,6 +206,9 @@ func (r *rig) endure(t *testing.T, binary string) map[string]*history {
 	slots, periods := 0, 0
 	for _, name := range slices.Sorted(maps.Keys(histories)) {
 		h := histories[name]
+		if h.writeErr != nil {
+			continue
+		}
 		h.offline, slots, periods = analyzed(t, h.bits), slots+len(h.bits), periods+h.periods()
 		for _, w := range append(all, own[name], watch(0, name)) {
 			reports, err := w.await(name, h.periods())
@@ -235,6 +244,7 @@ func writeUntil(ctx context.Context, stop *atomic.Bool, w *client.Writer, rng *r
 	for ; !stop.Load() && err == nil; time.Sleep(20 * time.Millisecond) {
 		write(feeds[rng.IntN(len(feeds))], 1+rng.IntN(100))
 	}
+	stop.Store(true)
 	for _, f := range feeds {
 		if err == nil {
 			write(f, crashPeriodSlots-len(f.bits)%crashPeriodSlots)
