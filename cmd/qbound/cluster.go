@@ -17,10 +17,10 @@ type clusterFlags struct {
 
 func (f *clusterFlags) register(flags *pflag.FlagSet) {
 	define(flags, &f.cluster.URLs, "nats", parseURLs, "keep links in the NATS JetStream cluster at these `URLS`, with commas between")
-	define(flags, &f.cluster.CredentialsFile, "nats-creds", parseServePath, "log in to NATS with this .creds `FILE`")
-	define(flags, &f.tls.ca, "nats-ca", parseServePath, "reach NATS with TLS, trusting the authorities in this PEM `FILE`")
-	define(flags, &f.tls.cert, "nats-cert", parseServePath, "show NATS the client certificate in this PEM `FILE`")
-	define(flags, &f.tls.key, "nats-key", parseServePath, "the PEM `FILE` of that certificate's private key")
+	define(flags, &f.cluster.CredentialsFile, "nats-creds", parsePath, "log in to NATS with this .creds `FILE`")
+	define(flags, &f.tls.ca, "nats-ca", parsePath, "reach NATS with TLS, trusting the authorities in this PEM `FILE`")
+	define(flags, &f.tls.cert, "nats-cert", parsePath, "show NATS the client certificate in this PEM `FILE`")
+	define(flags, &f.tls.key, "nats-key", parsePath, "the PEM `FILE` of that certificate's private key")
 	define(flags, &f.cluster.Replicas, "replicas", parseLimit, "when making the store, keep `N` copies (default 3, or 1 on a lone server)")
 	define(flags, &f.cluster.Partitions, "partitions", parseLimit, "when making the store, spread links over `N` streams of each kind (default 4)")
 }

@@ -1,8 +1,6 @@
 package main
 
 import (
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -31,11 +29,11 @@ func (f *connectFlags) register(flags *pflag.FlagSet) {
 		fallback = "(default " + f.server + ")"
 	}
 	define(flags, &f.server, "server", parseAddresses, "ask the server at `ADDR`, or the first that works of several with commas between "+fallback)
-	define(flags, &f.tokenFile, "token-file", parseServePath, "send the token in this `FILE` (default: "+tokenVariable+", if set)")
+	define(flags, &f.tokenFile, "token-file", parsePath, "send the token in this `FILE` (default: "+tokenVariable+", if set)")
 	flags.BoolVar(&f.tls, "tls", false, "connect with TLS, as any other --tls flag does")
-	define(flags, &f.ca, "tls-ca", parseServePath, "trust the authorities in this PEM `FILE` (default: the system's)")
-	define(flags, &f.cert, "tls-cert", parseServePath, "show the server the client certificate in this PEM `FILE`")
-	define(flags, &f.key, "tls-key", parseServePath, "the PEM `FILE` of that certificate's private key")
+	define(flags, &f.ca, "tls-ca", parsePath, "trust the authorities in this PEM `FILE` (default: the system's)")
+	define(flags, &f.cert, "tls-cert", parsePath, "show the server the client certificate in this PEM `FILE`")
+	define(flags, &f.key, "tls-key", parsePath, "the PEM `FILE` of that certificate's private key")
 	flags.BoolVar(&f.cleartextToken, "cleartext-token", false, "send the token beyond loopback even without TLS")
 }
 
@@ -68,36 +66,6 @@ func (f *connectFlags) connect(opts ...client.Option) (*client.Client, error) {
 		return nil, usagef("--server: %v to %s; add --tls, or else --cleartext-token", client.ErrCleartextToken, f.server)
 	}
 	return c, err
-}
-
-// tlsFiles are what a client of TLS may be given.
-type tlsFiles struct {
-	ca, cert, key string
-}
-
-// read reads the files, whose flags begin with prefix.
-func (f tlsFiles) read(prefix string) (*tls.Config, error) {
-	if (f.cert == "") != (f.key == "") {
-		return nil, usagef("a client certificate needs both --%s-cert and --%[1]s-key", prefix)
-	}
-	config := new(tls.Config)
-	if f.cert != "" {
-		pair, err := tls.LoadX509KeyPair(f.cert, f.key)
-		if err != nil {
-			return nil, fmt.Errorf("--%s-cert %s and --%s-key %s are not a PEM certificate and its key: %w", prefix, f.cert, prefix, f.key, err)
-		}
-		config.Certificates = []tls.Certificate{pair}
-	}
-	if f.ca != "" {
-		authorities, err := os.ReadFile(f.ca)
-		if err != nil {
-			return nil, fmt.Errorf("--%s-ca: %w", prefix, err)
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("--%s-ca: %s has no certificate; give the authority's, in PEM", prefix, f.ca)
-		}
-	}
-	return config, nil
 }
 
 // readToken returns the token, or nothing if none is given. No error quotes it.

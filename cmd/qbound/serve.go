@@ -4,14 +4,12 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math"
 	"net"
 	"net/netip"
-	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -78,15 +76,15 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	define(flags, &f.hosts, "http-host", parseHosts, "also answer HTTP requests for these host `NAMES`, with commas between")
 	define(flags, &f.grace, "grace", quantity.Duration, "on stopping, give running calls this `TIME` to end (default "+f.grace.String()+")")
 
-	define(flags, &f.store.Dir, "data", parseServePath, "keep links in the folder `DIR` (default: serve only analyses)")
+	define(flags, &f.store.Dir, "data", parsePath, "keep links in the folder `DIR` (default: serve only analyses)")
 	f.cluster.register(flags)
 	define(flags, &f.store.MaxAge, "retain-age", aboveZero(quantity.Duration, "write a time such as 30d"), "keep history for this `TIME` (default 7d)")
 	define(flags, &f.store.MaxBytes, "retain-size", parseBytes[int64](math.MaxInt64/2), "keep history up to this `SIZE` (default 10GiB)")
 
-	define(flags, &f.cert, "tls-cert", parseServePath, "serve TLS with the certificate chain in this PEM `FILE`")
-	define(flags, &f.key, "tls-key", parseServePath, "the PEM `FILE` of the certificate's private key")
-	define(flags, &f.clientCA, "tls-client-ca", parseServePath, "demand a client certificate from an authority in this PEM `FILE`")
-	define(flags, &f.tokenFile, "token-file", parseServePath, "demand a token from this `FILE` of \"read TOKEN\" and \"write TOKEN\" lines")
+	define(flags, &f.cert, "tls-cert", parsePath, "serve TLS with the certificate chain in this PEM `FILE`")
+	define(flags, &f.key, "tls-key", parsePath, "the PEM `FILE` of the certificate's private key")
+	define(flags, &f.clientCA, "tls-client-ca", parsePath, "demand a client certificate from an authority in this PEM `FILE`")
+	define(flags, &f.tokenFile, "token-file", parsePath, "demand a token from this `FILE` of \"read TOKEN\" and \"write TOKEN\" lines")
 	flags.BoolVar(&f.insecure, "insecure", false, "listen beyond loopback even without TLS or authentication")
 
 	d := server.DefaultLimits()
@@ -96,15 +94,6 @@ func (f *serveFlags) register(flags *pflag.FlagSet) {
 	define(flags, &f.limits.Analyses, "max-analyses", parseLimit, fmt.Sprintf("allow `N` open analyses (default %d)", d.Analyses))
 	define(flags, &f.limits.Rate, "max-rate", parseLimit, fmt.Sprintf("allow `N` new calls a second (default %d)", d.Rate))
 	define(flags, &f.limits.Solves, "max-solves", parseLimit, "let analyses run `N` solves at once (default: one a processor)")
-}
-
-// parseServePath refuses an empty path, which an unset shell variable leaves:
-// it would turn storage or security off in silence.
-func parseServePath(s string) (string, error) {
-	if s == "" {
-		return "", errors.New("the path is empty; give one, or leave the flag out")
-	}
-	return s, nil
 }
 
 func parseHosts(s string) ([]string, error) {
@@ -174,19 +163,15 @@ func (f *serveFlags) readTLS() (*tls.Config, error) {
 	if f.cert == "" || f.key == "" {
 		return nil, usagef("TLS needs both --tls-cert and --tls-key")
 	}
-	pair, err := tls.LoadX509KeyPair(f.cert, f.key)
+	pair, err := readKeyPair("tls", f.cert, f.key)
 	if err != nil {
-		return nil, fmt.Errorf("--tls-cert %s and --tls-key %s are not a PEM certificate and its key: %w", f.cert, f.key, err)
+		return nil, err
 	}
 	config := &tls.Config{Certificates: []tls.Certificate{pair}}
 	if f.clientCA != "" {
-		authorities, err := os.ReadFile(f.clientCA)
-		if err != nil {
-			return nil, fmt.Errorf("--tls-client-ca: %w", err)
-		}
-		config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
-		if !config.ClientCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("--tls-client-ca: %s has no certificate; give the authority's, in PEM", f.clientCA)
+		config.ClientAuth = tls.RequireAndVerifyClientCert
+		if config.ClientCAs, err = readAuthorities("tls-client-ca", f.clientCA); err != nil {
+			return nil, err
 		}
 	}
 	return config, nil

@@ -221,3 +221,12 @@ func either(a, b string) func(string) (string, error) {
 		return "", fmt.Errorf("%q is not a choice; write %s or %s", s, a, b)
 	}
 }
+
+// parsePath refuses an empty path, which an unset shell variable leaves:
+// it would turn storage or security off in silence.
+func parsePath(s string) (string, error) {
+	if s == "" {
+		return "", errors.New("the path is empty; give one, or leave the flag out")
+	}
+	return s, nil
+}
