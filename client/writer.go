@@ -55,15 +55,15 @@ type Writer struct {
 type WriterOption func(*writerOptions)
 
 type writerOptions struct {
-	bufferBytes int
+	memoryLimit int
 	patience    time.Duration
 	ack         func(*IngestResponse)
 }
 
-// WithBuffer sets about how many bytes of memory the unanswered batches may
+// WithMemoryLimit sets about how many bytes of memory the unanswered batches may
 // take. The default is 32 MiB, or four million slots. One batch always fits.
-func WithBuffer(bytes int) WriterOption {
-	return func(o *writerOptions) { o.bufferBytes = bytes }
+func WithMemoryLimit(bytes int) WriterOption {
+	return func(o *writerOptions) { o.memoryLimit = bytes }
 }
 
 // WithAnswerTimeout sets how long the Writer waits with no answer to any batch
@@ -85,7 +85,7 @@ func WithAcks(f func(*IngestResponse)) WriterOption {
 func (c *Client) NewWriter(opts ...WriterOption) *Writer {
 	ctx, cancel := context.WithCancel(context.Background())
 	w := &Writer{
-		writerOptions: writerOptions{bufferBytes: 32 << 20, patience: 30 * time.Second},
+		writerOptions: writerOptions{memoryLimit: 32 << 20, patience: 30 * time.Second},
 		name:          rand.Text(),
 		cancel:        cancel,
 		done:          make(chan struct{}),
@@ -134,7 +134,7 @@ func (w *Writer) Write(ctx context.Context, link string, samples *Samples) error
 func (w *Writer) add(ctx context.Context, batch *qboundv1.IngestRequest) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if err := w.await(ctx, func() bool { return w.closed || w.window.fits(batch, w.bufferBytes) }); err != nil {
+	if err := w.await(ctx, func() bool { return w.closed || w.window.fits(batch, w.memoryLimit) }); err != nil {
 		return err
 	}
 	if w.closed {

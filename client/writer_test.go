@@ -105,7 +105,7 @@ func TestRefusalEndsNoOtherLink(t *testing.T) {
 
 func TestWriteReturnsAnEarlierRefusal(t *testing.T) {
 	ctx, c := t.Context(), newSite(t, server.Config{}).client()
-	w := c.NewWriter(client.WithBuffer(1)) // so each Write waits for the answer before
+	w := c.NewWriter(client.WithMemoryLimit(1)) // so each Write waits for the answer before
 	must(t, w.Write(ctx, "absent", &client.Samples{Bits: ones(1)}))
 	if err := w.Write(ctx, "absent", &client.Samples{FirstSlot: 1, Bits: ones(1)}); status.Code(err) != codes.NotFound {
 		t.Errorf("got %v, want NotFound", err)
@@ -120,7 +120,7 @@ func TestWriterHoldsABoundedBufferThroughAnOutage(t *testing.T) {
 	s.stop()
 
 	acks, taken := 0, 0
-	w := c.NewWriter(client.WithBuffer(10_000), client.WithAcks(func(*client.IngestResponse) { acks++ }))
+	w := c.NewWriter(client.WithMemoryLimit(10_000), client.WithAcks(func(*client.IngestResponse) { acks++ }))
 	brief, cancel := context.WithTimeout(ctx, 200*time.Millisecond)
 	defer cancel()
 	bits := ones(100)
@@ -233,7 +233,7 @@ func BenchmarkWriter(b *testing.B) {
 				_, err := c.CreateLink(b.Context(), &client.Link{Name: fmt.Sprint(i), Settings: link(1 << 20)})
 				check(err)
 			}
-			w, samples := c.NewWriter(client.WithBuffer(buffer)), &client.Samples{Bits: ones(slots)}
+			w, samples := c.NewWriter(client.WithMemoryLimit(buffer)), &client.Samples{Bits: ones(slots)}
 			for b.Loop() {
 				for i := range links {
 					check(w.Write(b.Context(), fmt.Sprint(i), samples))

@@ -108,7 +108,7 @@ func (c *collection) readLinkField(l *collectedLink, field yamlField) (err error
 			if err != nil {
 				return err
 			}
-			if err := counter.Check(); err != nil {
+			if err := counter.Validate(); err != nil {
 				return item.errorf("%v", err)
 			}
 			l.counters = append(l.counters, counter)

@@ -101,7 +101,7 @@ func (r *collectRun) carry(reading, writing context.Context, l *collectedLink) e
 	if !r.await(reading, l) {
 		return nil
 	}
-	for batch := range l.stream.Batches() {
+	for batch := range l.stream.Samples() {
 		err := r.writer.Write(writing, l.name(), batch)
 		refusal, refused := errors.AsType[*client.RefusalError](err)
 		if !refused {

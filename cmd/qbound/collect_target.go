@@ -49,7 +49,7 @@ func readTarget(entry yamlField) (device.Target, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := target.Check(); err != nil {
+	if err := target.Validate(); err != nil {
 		return nil, entry.errorf("%v", err)
 	}
 	return target, nil

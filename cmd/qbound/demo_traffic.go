@@ -104,7 +104,7 @@ func syntheticFeed(name string, now time.Time, load func(*rand.Rand) float64) de
 
 // hostFeed returns a link for what this host sends on its main interface.
 func hostFeed(ctx context.Context, log *slog.Logger) (demoFeed, error) {
-	if err := (device.Host{}).Check(); err != nil {
+	if err := (device.Host{}).Validate(); err != nil {
 		return demoFeed{}, err
 	}
 	iface, err := mainInterface()

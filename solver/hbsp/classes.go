@@ -17,8 +17,8 @@ import (
 	"github.com/qbound/qbound/solver/queue"
 )
 
-// MaxClasses is the most classes in a histogram.
-const MaxClasses = 1 << 16
+// maxClasses is the most classes in a histogram.
+const maxClasses = 1 << 16
 
 // Classes is a distribution over intervals of one width. Class i runs from
 // i·Width up to (i+1)·Width, and stands for its midpoint.
@@ -44,8 +44,8 @@ func classOf(x, width float64) float64 { return math.Floor(x / width * (1 + 0x1p
 // Group cuts the range from zero to h's largest value into n classes. That
 // value itself goes in the last.
 func Group(h histogram.Histogram, n int) (Classes, error) {
-	if n < 1 || n > MaxClasses {
-		return Classes{}, invalid("bins", "%d is out of range; give from 1 to %d", n, MaxClasses)
+	if n < 1 || n > maxClasses {
+		return Classes{}, invalid("bins", "%d is out of range; give from 1 to %d", n, maxClasses)
 	}
 	if err := h.Validate(); err != nil {
 		return Classes{}, invalid("arrivals", "%v", err)
@@ -68,8 +68,8 @@ func GroupByWidth(h histogram.Histogram, width float64) (Classes, error) {
 	}
 	h = h.Sorted()
 	n := classOf(h.Values[len(h.Values)-1], width) + 1
-	if n > MaxClasses {
-		return Classes{}, invalid("class_width", "%v gives %v classes, and the limit is %d; widen them", width, n, MaxClasses)
+	if n > maxClasses {
+		return Classes{}, invalid("class_width", "%v gives %v classes, and the limit is %d; widen them", width, n, maxClasses)
 	}
 	return group(h, width, int(n)), nil
 }
@@ -92,8 +92,8 @@ func group(sorted histogram.Histogram, width float64, n int) Classes {
 // overclassing, and advises k = 10 for 10 to 20 classes.
 func (c Classes) ZoomIn(k int) (Classes, error) {
 	n := len(c.Probabilities)
-	if most := MaxClasses / max(n, 1); k < 1 || k > most {
-		return Classes{}, invalid("overclass", "%d is out of range; the limit is %d classes, so give from 1 to %d", k, MaxClasses, most)
+	if most := maxClasses / max(n, 1); k < 1 || k > most {
+		return Classes{}, invalid("overclass", "%d is out of range; the limit is %d classes, so give from 1 to %d", k, maxClasses, most)
 	}
 	z := Classes{c.Width / float64(k), make([]float64, n*k)}
 	for i := range z.Probabilities {
@@ -105,8 +105,8 @@ func (c Classes) ZoomIn(k int) (Classes, error) {
 // ZoomOut merges the classes k at a time. Any left over make a last class,
 // where the paper's ⌊n/k⌋ classes would lose their probability.
 func (c Classes) ZoomOut(k int) (Classes, error) {
-	if k < 1 || k > MaxClasses {
-		return Classes{}, invalid("zoom_out", "%d is out of range; give from 1 to %d", k, MaxClasses)
+	if k < 1 || k > maxClasses {
+		return Classes{}, invalid("zoom_out", "%d is out of range; give from 1 to %d", k, maxClasses)
 	}
 	z := Classes{c.Width * float64(k), make([]float64, (len(c.Probabilities)+k-1)/k)}
 	for i, p := range c.Probabilities {

@@ -97,7 +97,7 @@ func TestRefusals(t *testing.T) {
 	for field, err := range map[string]error{
 		"bins":          second(Group(example.Midpoints(), 0)),
 		"class_width":   second(GroupByWidth(example.Midpoints(), 1e-9)),
-		"overclass":     second(example.ZoomIn(MaxClasses)),
+		"overclass":     second(example.ZoomIn(maxClasses)),
 		"zoom_out":      second(example.ZoomOut(0)),
 		"buffer":        second(example.Approximate(t.Context(), 60, 1e12, Tolerance)),
 		"service":       second(example.Approximate(t.Context(), math.NaN(), 1, Tolerance)),

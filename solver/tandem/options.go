@@ -9,8 +9,8 @@ import (
 
 // Limits on the input.
 const (
-	MaxQueues = 32
-	MaxBuffer = 10_000
+	maxQueues = 32
+	maxBuffer = 10_000
 	// MaxStates is the most states in a chain of up to five events, which is a
 	// tandem of four queues. With more events it falls in proportion.
 	MaxStates = 5_000_000

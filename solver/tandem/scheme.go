@@ -45,7 +45,7 @@ func (s Scheme) aggregate(buffers []int, delta, direction int) func(x []int) {
 	}
 }
 
-// countless stands for any count that is at least as large. Sums of MaxBuffer
+// countless stands for any count that is at least as large. Sums of maxBuffer
 // such counts are still exact.
 const countless = 1e11
 

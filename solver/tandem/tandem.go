@@ -228,8 +228,8 @@ func (t Tandem) fits(o Options) bool {
 // states without building them.
 func (t Tandem) Validate(o Options) error {
 	switch n := len(t.ServiceRates); {
-	case n == 0 || n > MaxQueues:
-		return invalid("service_rates", "there are %d; give one for each of 1 to %d queues", n, MaxQueues)
+	case n == 0 || n > maxQueues:
+		return invalid("service_rates", "there are %d; give one for each of 1 to %d queues", n, maxQueues)
 	case len(t.Buffers) != n:
 		return invalid("buffers", "the list has %d and the service rates have %d; give one of each for every queue", len(t.Buffers), n)
 	case t.Scheme < Exact || t.Scheme > Coarse:
@@ -247,8 +247,8 @@ func (t Tandem) Validate(o Options) error {
 		if err := checkRate("service_rates", rate); err != nil {
 			return err
 		}
-		if b := t.Buffers[k]; b < 1 || b > MaxBuffer {
-			return invalid("buffers", "%d is out of range; give from 1 to %d customers", b, MaxBuffer)
+		if b := t.Buffers[k]; b < 1 || b > maxBuffer {
+			return invalid("buffers", "%d is out of range; give from 1 to %d customers", b, maxBuffer)
 		}
 		total += rate
 	}

@@ -196,7 +196,7 @@ func TestDecideRaisesDelta(t *testing.T) {
 func TestBadInputNamesTheField(t *testing.T) {
 	huge := func(s Scheme) func(*Tandem, *Options) {
 		return func(t *Tandem, _ *Options) {
-			t.Scheme, t.ServiceRates, t.Buffers = s, slices.Repeat([]float64{1}, MaxQueues), slices.Repeat([]int{MaxBuffer}, MaxQueues)
+			t.Scheme, t.ServiceRates, t.Buffers = s, slices.Repeat([]float64{1}, maxQueues), slices.Repeat([]int{maxBuffer}, maxQueues)
 		}
 	}
 	for _, c := range []struct {

@@ -58,7 +58,7 @@ func (c *Collector) Add(interval time.Duration, counters ...Counter) (*Stream, e
 		return nil, fmt.Errorf("a link has 1 to %d counters, not %d", maxCounters, len(counters))
 	}
 	for i, counter := range counters {
-		if err := counter.Check(); err != nil {
+		if err := counter.Validate(); err != nil {
 			return nil, err
 		}
 		if slices.Contains(counters[:i], counter) {
@@ -230,7 +230,7 @@ func Probe(ctx context.Context, interval time.Duration, counters ...Counter) []F
 	findings := make([]Finding, len(counters))
 	places := make(map[Target][]int)
 	for i, c := range counters {
-		if findings[i].Err = c.Check(); findings[i].Err == nil {
+		if findings[i].Err = c.Validate(); findings[i].Err == nil {
 			places[c.Target] = append(places[c.Target], i)
 		}
 	}

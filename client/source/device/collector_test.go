@@ -37,7 +37,7 @@ func start(t *testing.T, interval time.Duration, links ...[]Counter) *running {
 		readings := make(chan *client.Reading, 10_000)
 		c.readings = append(c.readings, readings)
 		wg.Go(func() {
-			for batch := range stream.Batches() {
+			for batch := range stream.Samples() {
 				for _, r := range batch.GetReadings() {
 					readings <- r
 				}
@@ -86,7 +86,7 @@ func TestStreamIsBounded(t *testing.T) {
 		s.push(0, result{time: time.Unix(int64(i), 0)})
 	}
 	var batches []*client.Samples
-	for batch := range s.Batches() {
+	for batch := range s.Samples() {
 		if batches = append(batches, batch); len(batches) == 1 {
 			s.push(0, result{time: time.Unix(9000, 0)})
 			s.push(0, result{time: time.Unix(9001, 0)})

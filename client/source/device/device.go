@@ -23,8 +23,8 @@ const MinInterval = time.Millisecond
 // A Target is a device: a [*GNMI], a [*SNMP] or [Host]. Counters that have the
 // same Target and interval share a connection.
 type Target interface {
-	// Check finds the faults that need no connection to show.
-	Check() error
+	// Validate finds the faults that need no connection to show.
+	Validate() error
 	// Speed asks the device for an interface's speed, in bit/s.
 	Speed(ctx context.Context, iface string) (float64, error)
 
@@ -87,9 +87,9 @@ func (c Counter) Sent() bool {
 	return name == OutOctets || name == TransmitOctets
 }
 
-// Check finds the faults of the counter and its target that need no connection
+// Validate finds the faults of the counter and its target that need no connection
 // to show.
-func (c Counter) Check() error {
+func (c Counter) Validate() error {
 	ofQueue := c.Name == TransmitOctets || c.Name == DroppedOctets
 	switch {
 	case c.Target == nil:
@@ -107,7 +107,7 @@ func (c Counter) Check() error {
 	case !ofQueue && c.Queue != "":
 		return fmt.Errorf("a queue has no %s; write %s or %s", c.Name, TransmitOctets, DroppedOctets)
 	}
-	if err := c.Target.Check(); err != nil {
+	if err := c.Target.Validate(); err != nil {
 		return err
 	}
 	return c.Target.checkCounter(c)

@@ -49,8 +49,8 @@ const (
 
 var errStreamEnded = errors.New("the device ended the subscription")
 
-// Check finds the faults that need no connection to show.
-func (g *GNMI) Check() error {
+// Validate finds the faults that need no connection to show.
+func (g *GNMI) Validate() error {
 	switch {
 	case g.Cleartext && g.TLS != nil:
 		return errors.New("a cleartext connection has no TLS settings; remove one or the other")
@@ -183,7 +183,7 @@ func (g *GNMI) subscribe(ctx context.Context, list *gnmi.SubscriptionList, take 
 }
 
 func (g *GNMI) connect() (*grpc.ClientConn, error) {
-	if err := g.Check(); err != nil {
+	if err := g.Validate(); err != nil {
 		return nil, err
 	}
 	host, port, _ := splitAddress(g.Address, gnmiPort) // checked above

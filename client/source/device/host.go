@@ -31,7 +31,7 @@ func ReadHost(ctx context.Context, iface, name string, interval time.Duration) i
 			return
 		}
 		go c.Run(ctx)
-		for batch := range stream.Batches() {
+		for batch := range stream.Samples() {
 			if !yield(batch, nil) {
 				cancel()
 				<-stream.ended

@@ -17,8 +17,8 @@ import (
 
 var errNoHostInterface = errors.New("this host has no such interface; write its name as ip link does")
 
-// Check returns nil: on Linux there is nothing to set.
-func (Host) Check() error { return nil }
+// Validate returns nil: on Linux there is nothing to set.
+func (Host) Validate() error { return nil }
 
 // Speed returns the speed that the interface's driver tells, in bit/s.
 func (Host) Speed(_ context.Context, iface string) (float64, error) {

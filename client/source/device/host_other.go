@@ -9,14 +9,14 @@ import (
 	"runtime"
 )
 
-// Check fails, since this is not Linux.
-func (Host) Check() error {
+// Validate fails, since this is not Linux.
+func (Host) Validate() error {
 	return fmt.Errorf("%w: this host's counters can be read only on Linux, not on %s; use SNMP, or send a capture", errors.ErrUnsupported, runtime.GOOS)
 }
 
 // Speed fails, since this is not Linux.
-func (h Host) Speed(context.Context, string) (float64, error) { return 0, h.Check() }
+func (h Host) Speed(context.Context, string) (float64, error) { return 0, h.Validate() }
 
 func (h Host) newReader(schedule, []Counter) reader { return h }
 
-func (h Host) read(context.Context, func([]result)) error { return h.Check() }
+func (h Host) read(context.Context, func([]result)) error { return h.Validate() }

@@ -42,8 +42,8 @@ var (
 	}
 )
 
-// Check finds the faults that need no connection to show.
-func (s *SNMP) Check() error {
+// Validate finds the faults that need no connection to show.
+func (s *SNMP) Validate() error {
 	_, err := s.settings()
 	return err
 }

@@ -56,10 +56,10 @@ func (s *Stream) push(counter int, r result) {
 	}
 }
 
-// Batches yields the readings, for [client.Writer.Write], until the collector's
+// Samples yields the readings, for [client.Writer.Write], until the collector's
 // Run has returned. Each batch is in order of time. Only the last has Flush set.
 // A stream has one reader at a time.
-func (s *Stream) Batches() iter.Seq[*client.Samples] {
+func (s *Stream) Samples() iter.Seq[*client.Samples] {
 	return func(yield func(*client.Samples) bool) {
 		for last := false; !last; {
 			select {

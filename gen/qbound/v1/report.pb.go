@@ -417,7 +417,7 @@ type Observed struct {
 	// The queue after the last slot, in bits.
 	EndQueueBits float64 `protobuf:"fixed64,5,opt,name=end_queue_bits,json=endQueueBits,proto3" json:"end_queue_bits,omitempty"`
 	// The share of slots that ended with the buffer full.
-	FullShare float64 `protobuf:"fixed64,6,opt,name=full_share,json=fullShare,proto3" json:"full_share,omitempty"`
+	FullRatio float64 `protobuf:"fixed64,6,opt,name=full_ratio,json=fullRatio,proto3" json:"full_ratio,omitempty"`
 	// The mean rate of departures, in bit/s.
 	ThroughputBitsPerSecond float64 `protobuf:"fixed64,7,opt,name=throughput_bits_per_second,json=throughputBitsPerSecond,proto3" json:"throughput_bits_per_second,omitempty"`
 	// The time to send the longest queue, in seconds.
@@ -496,9 +496,9 @@ func (x *Observed) GetEndQueueBits() float64 {
 	return 0
 }
 
-func (x *Observed) GetFullShare() float64 {
+func (x *Observed) GetFullRatio() float64 {
 	if x != nil {
-		return x.FullShare
+		return x.FullRatio
 	}
 	return 0
 }
@@ -1112,7 +1112,7 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x0emax_queue_bits\x18\x04 \x01(\x01R\fmaxQueueBits\x12$\n" +
 	"\x0eend_queue_bits\x18\x05 \x01(\x01R\fendQueueBits\x12\x1d\n" +
 	"\n" +
-	"full_share\x18\x06 \x01(\x01R\tfullShare\x12;\n" +
+	"full_ratio\x18\x06 \x01(\x01R\tfullRatio\x12;\n" +
 	"\x1athroughput_bits_per_second\x18\a \x01(\x01R\x17throughputBitsPerSecond\x12(\n" +
 	"\x10max_wait_seconds\x18\b \x01(\x01R\x0emaxWaitSeconds\x12(\n" +
 	"\x06bursts\x18\t \x03(\v2\x10.qbound.v1.BurstR\x06bursts\x128\n" +

@@ -156,7 +156,7 @@ func (s series) report(r *qboundv1.PeriodReport) {
 	s.gauge(independence, oneIf(r.GetIndependenceHolds()))
 	s.gauge(load, r.GetLoad())
 	s.gauge(observedLoss, o.GetLossRatio())
-	s.gauge(observedFull, o.GetFullShare())
+	s.gauge(observedFull, o.GetFullRatio())
 	s.gauge(observedMeanQueue, o.GetMeanQueueBits()/bitsPerByte)
 	s.gauge(observedMaxQueue, o.GetMaxQueueBits()/bitsPerByte)
 	s.gauge(observedMaxWait, o.GetMaxWaitSeconds())

@@ -36,7 +36,7 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report, res Resolution
 			MeanQueueBits:           o.MeanQueue,
 			MaxQueueBits:            o.MaxQueue,
 			EndQueueBits:            o.EndQueue,
-			FullShare:               ratio(float64(o.FullSlots), known),
+			FullRatio:               ratio(float64(o.FullSlots), known),
 			ThroughputBitsPerSecond: ratio(o.Departed, known*s.Slot.Seconds()),
 			PeakRateBitsPerSecond:   o.Peak / s.Slot.Seconds(),
 			MaxWaitSeconds:          ratio(o.MaxQueue, s.Capacity),
