@@ -35,6 +35,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/qbound/qbound/cmd/qbound/internal/heap"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
 )
 
@@ -46,6 +47,9 @@ const (
 )
 
 func main() {
+	if len(os.Args) > 1 && (os.Args[1] == "analyze" || os.Args[1] == "size") {
+		heap.Prepare()
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills the process
 	os.Exit(run(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))

@@ -23,33 +23,33 @@ func (q Queue) summarize(field string, h histogram.Histogram) (*arrivals, error)
 	if h.Weights != nil {
 		h = h.Sorted() // drops values that cannot happen
 	}
-	a := &arrivals{Histogram: h, least: math.Inf(1), inexact: weightError(h)}
-	var total, square float64
+	service := math.Float64bits(math.Abs(q.Service))
+	var total, sum, served, square, most float64
+	least := math.Inf(1)
 	for i, v := range h.Values {
 		w := 1.0
 		if h.Weights != nil {
 			w = h.Weights[i]
 		}
-		if v < a.least {
-			a.least = v
+		if v < least {
+			least = v
 		}
-		if v > a.most {
-			a.most = v
+		if v > most {
+			most = v
 		}
 		total += w
-		a.mean += w * v
-		a.served += w * min(v, q.Service)
+		sum += w * v
+		// Amounts that are not negative are in the order of their bits.
+		served += w * math.Float64frombits(min(math.Float64bits(math.Abs(v)), service))
 		square += w * v * v
 	}
 	switch {
-	case a.most > MaxAmount:
-		return nil, invalid(field, "%v is past the limit of %v", a.most, MaxAmount)
+	case most > MaxAmount:
+		return nil, invalid(field, "%v is past the limit of %v", most, MaxAmount)
 	case total > MaxAmount || total < minAmount:
 		return nil, invalid(field, "the weights sum to %v; scale them to sum to one", total)
 	}
-	a.total = total
-	a.mean /= total
-	a.served /= total
+	a := &arrivals{Histogram: h, least: least, most: most, mean: sum / total, served: served / total, total: total, inexact: weightError(h)}
 	a.variance = max(0, square/total-a.mean*a.mean)
 	return a, nil
 }

@@ -61,7 +61,7 @@ func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) 
 			known[i] += q.Service - service
 		}
 	}
-	o := Order{Own: outcome(q, known)}
+	o := Order{Own: outcome(q, known, nil)}
 	if o.Own == (Outcome{}) { // no sample exceeds the service
 		return o, nil
 	}
@@ -76,8 +76,7 @@ func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) 
 		if err := ctx.Err(); err != nil {
 			return o, err
 		}
-		shuffle(rng, shuffled)
-		other := outcome(q, shuffled)
+		other := outcome(q, shuffled, rng)
 		o.Shuffled.MeanQueue += (other.MeanQueue - o.Shuffled.MeanQueue) / float64(tries)
 		o.Shuffled.Lost += (other.Lost - o.Shuffled.Lost) / float64(tries)
 		for i, shows := range o.Own.effects(other) {
@@ -93,29 +92,27 @@ func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) 
 	}
 }
 
-// shuffle is Fisher and Yates's. It is written out so that a report does not
-// depend on the version of Go. With at most 2²⁴ samples, the bias is under 2⁻¹⁶.
-func shuffle(rng *rand.PCG, samples []float64) {
-	for i := len(samples) - 1; i > 0; i-- {
-		j := rng.Uint64() >> 24 * uint64(i+1) >> 40
-		samples[i], samples[j] = samples[j], samples[i]
-	}
-}
-
-func outcome(q queue.Queue, samples []float64) Outcome {
-	var o Outcome
-	level := 0.0
-	for _, bits := range samples {
+// outcome replays samples from an empty queue. Unless rng is nil it shuffles them
+// as it goes, which costs nothing while each level waits for the last.
+//
+// The shuffle is Fisher and Yates's, written out so that a report does not depend
+// on the version of Go. With at most 2²⁴ samples, its bias is under 2⁻¹⁶.
+func outcome(q queue.Queue, samples []float64, rng *rand.PCG) Outcome {
+	var level, sum, lost float64
+	for i, bits := range samples {
+		if rng != nil {
+			j := i + int(rng.Uint64()>>24*uint64(len(samples)-i)>>40)
+			bits, samples[i], samples[j] = samples[j], samples[j], bits
+		}
 		// Whether the queue empties is too random to branch on.
-		next := level + (bits - q.Service)
-		if level = (next + math.Abs(next)) / 2; level > q.Buffer {
-			o.Lost += level - q.Buffer
+		next := int64(math.Float64bits(level + (bits - q.Service)))
+		if level = math.Float64frombits(uint64(next &^ (next >> 63))); level > q.Buffer {
+			lost += level - q.Buffer
 			level = q.Buffer
 		}
-		o.MeanQueue += level
+		sum += level
 	}
-	o.MeanQueue /= float64(max(len(samples), 1))
-	return o
+	return Outcome{MeanQueue: sum / float64(max(len(samples), 1)), Lost: lost}
 }
 
 // patterned reports whether samples above the mean follow each other far more or
