@@ -3,6 +3,7 @@ package tandem
 import (
 	"context"
 	"math"
+	"runtime/debug"
 	"slices"
 
 	"github.com/qbound/qbound/solver/queue"
@@ -58,6 +59,7 @@ func (c Chain) Solve(ctx context.Context, o Options, rewards ...Reward) (means [
 // solve is Solve for checked input, with room at first for so many states.
 func (c Chain) solve(ctx context.Context, o Options, room int, rewards []Reward) ([]queue.Bracket, int, error) {
 	j := &job{ctx: ctx, options: o}
+	makeRoom(room)
 	s, q, err := c.build(j, room)
 	if err != nil {
 		return nil, 0, err
@@ -86,6 +88,14 @@ func (c Chain) solve(ctx context.Context, o Options, room int, rewards []Reward)
 		}
 	}
 	return means, q.len(), nil
+}
+
+// makeRoom frees what the last stage left, before the next takes memory for so
+// many states. The collector by itself would let the two add up.
+func makeRoom(states int) {
+	if states >= 100_000 {
+		debug.FreeOSMemory()
+	}
 }
 
 func (c Chain) start() []int {
@@ -138,6 +148,7 @@ func (c Chain) build(j *job, room int) (*space, *generator, error) {
 	s.sort()
 	n := s.len()
 	j.progress.States = n
+	makeRoom(n)
 	q := &generator{first: make([]int32, n+1), to: make([]int32, 0, n*len(c.Events)), rate: make([]float64, 0, n*len(c.Events))}
 	for i := range n {
 		if i%stride == 0 && j.report() != nil {

@@ -37,6 +37,7 @@ type steady struct {
 func newSteady(j *job, s *space, q *generator) *steady {
 	s.table = nil // no state is looked up again
 	st := &steady{job: j, top: newLevel(s, q)}
+	makeRoom(q.len())
 	for _, v := range []*[]float64{&st.low, &st.v, &st.r, &st.p, &st.z, &st.y, &st.t} {
 		*v = make([]float64, q.len())
 	}
