@@ -29,14 +29,14 @@ func TestSolveTandem(t *testing.T) {
 
 	// With all rates 1 and buffers of 1, the second queue is full 3/8 of the time.
 	const pair = "arrival_rate: 1 service_rates: [1, 1] buffers: [1, 1] "
-	r, err := finish(start(t.Context(), pair+"max_loss: 0.4"))
+	r, err := finish(start(t.Context(), pair+"max_loss {value: 0.4}"))
 	if err != nil || r.GetStates() != 4 || r.GetVerdict() != qboundv1.Verdict_VERDICT_VIOLATED {
 		t.Fatalf("got %v, %v; want 4 states, and the limit violated", r, err)
 	}
 	near(t, "P(first full)", r.GetFullProbability()[0], 0.5)
 	near(t, "P(second full)", r.GetFullProbability()[1], 0.375)
 
-	for field, text := range map[string]string{"scheme": "scheme: 9", "max_loss": "max_loss: 0", "time": "time: nan", "buffers": "buffers: 3"} {
+	for field, text := range map[string]string{"scheme": "scheme: 9", "max_loss": "max_loss {}", "time": "time: nan", "buffers": "buffers: 3"} {
 		_, err := finish(start(t.Context(), pair+text))
 		refused(t, err, field)
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/progress"
@@ -80,7 +81,7 @@ func (f *tandemFlags) run(cmd *cobra.Command) error {
 		return err
 	}
 	if cmd.Flags().Changed("max-loss") {
-		f.req.MaxLoss = &f.maxLoss
+		f.req.MaxLoss = wrapperspb.Double(f.maxLoss)
 	}
 	return f.call(cmd.Context(), func(c *client.Client) error {
 		status := progress.Start(cmd.ErrOrStderr(), "solving")

@@ -9,6 +9,7 @@ package qboundv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	wrapperspb "google.golang.org/protobuf/types/known/wrapperspb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -151,9 +152,9 @@ type SolveTandemRequest struct {
 	// If above 0, the figures are for this time after a start from empty, and not
 	// for the steady state. It may span a million events.
 	Time float64 `protobuf:"fixed64,6,opt,name=time,proto3" json:"time,omitempty"`
-	// A limit on every queue's full_probability. If set, delta is raised until
-	// there is a verdict, or until the chains would have too many states.
-	MaxLoss *float64 `protobuf:"fixed64,7,opt,name=max_loss,json=maxLoss,proto3,oneof" json:"max_loss,omitempty"`
+	// A limit on every queue's full_probability. Delta is raised until there is a
+	// verdict, or until the chains would have too many states. Unset means none.
+	MaxLoss *wrapperspb.DoubleValue `protobuf:"bytes,7,opt,name=max_loss,json=maxLoss,proto3" json:"max_loss,omitempty"`
 	// The relative width at which a chain's steady-state bracket is narrow
 	// enough. Zero means 1e-6.
 	Tolerance float64 `protobuf:"fixed64,8,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
@@ -235,11 +236,11 @@ func (x *SolveTandemRequest) GetTime() float64 {
 	return 0
 }
 
-func (x *SolveTandemRequest) GetMaxLoss() float64 {
-	if x != nil && x.MaxLoss != nil {
-		return *x.MaxLoss
+func (x *SolveTandemRequest) GetMaxLoss() *wrapperspb.DoubleValue {
+	if x != nil {
+		return x.MaxLoss
 	}
-	return 0
+	return nil
 }
 
 func (x *SolveTandemRequest) GetTolerance() float64 {
@@ -621,19 +622,18 @@ var File_qbound_v1_tandem_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_tandem_proto_rawDesc = "" +
 	"\n" +
-	"\x16qbound/v1/tandem.proto\x12\tqbound.v1\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\"\xbb\x02\n" +
+	"\x16qbound/v1/tandem.proto\x12\tqbound.v1\x1a\x1egoogle/protobuf/wrappers.proto\x1a\x1cqbound/v1/distribution.proto\x1a\x16qbound/v1/report.proto\"\xc7\x02\n" +
 	"\x12SolveTandemRequest\x12!\n" +
 	"\farrival_rate\x18\x01 \x01(\x01R\varrivalRate\x12#\n" +
 	"\rservice_rates\x18\x02 \x03(\x01R\fserviceRates\x12\x18\n" +
 	"\abuffers\x18\x03 \x03(\rR\abuffers\x12/\n" +
 	"\x06scheme\x18\x04 \x01(\x0e2\x17.qbound.v1.TandemSchemeR\x06scheme\x12\x14\n" +
 	"\x05delta\x18\x05 \x01(\rR\x05delta\x12\x12\n" +
-	"\x04time\x18\x06 \x01(\x01R\x04time\x12\x1e\n" +
-	"\bmax_loss\x18\a \x01(\x01H\x00R\amaxLoss\x88\x01\x01\x12\x1c\n" +
+	"\x04time\x18\x06 \x01(\x01R\x04time\x127\n" +
+	"\bmax_loss\x18\a \x01(\v2\x1c.google.protobuf.DoubleValueR\amaxLoss\x12\x1c\n" +
 	"\ttolerance\x18\b \x01(\x01R\ttolerance\x12\x1d\n" +
 	"\n" +
-	"max_states\x18\t \x01(\rR\tmaxStatesB\v\n" +
-	"\t_max_loss\"\x8a\x01\n" +
+	"max_states\x18\t \x01(\rR\tmaxStates\"\x8a\x01\n" +
 	"\x13SolveTandemResponse\x127\n" +
 	"\bprogress\x18\x01 \x01(\v2\x19.qbound.v1.TandemProgressH\x00R\bprogress\x121\n" +
 	"\x06result\x18\x02 \x01(\v2\x17.qbound.v1.TandemResultH\x00R\x06resultB\a\n" +
@@ -690,35 +690,37 @@ func file_qbound_v1_tandem_proto_rawDescGZIP() []byte {
 var file_qbound_v1_tandem_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_qbound_v1_tandem_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
 var file_qbound_v1_tandem_proto_goTypes = []any{
-	(TandemScheme)(0),           // 0: qbound.v1.TandemScheme
-	(TandemSource)(0),           // 1: qbound.v1.TandemSource
-	(*SolveTandemRequest)(nil),  // 2: qbound.v1.SolveTandemRequest
-	(*SolveTandemResponse)(nil), // 3: qbound.v1.SolveTandemResponse
-	(*TandemProgress)(nil),      // 4: qbound.v1.TandemProgress
-	(*TandemResult)(nil),        // 5: qbound.v1.TandemResult
-	(*TandemOrigin)(nil),        // 6: qbound.v1.TandemOrigin
-	(*Bracket)(nil),             // 7: qbound.v1.Bracket
-	(Verdict)(0),                // 8: qbound.v1.Verdict
+	(TandemScheme)(0),              // 0: qbound.v1.TandemScheme
+	(TandemSource)(0),              // 1: qbound.v1.TandemSource
+	(*SolveTandemRequest)(nil),     // 2: qbound.v1.SolveTandemRequest
+	(*SolveTandemResponse)(nil),    // 3: qbound.v1.SolveTandemResponse
+	(*TandemProgress)(nil),         // 4: qbound.v1.TandemProgress
+	(*TandemResult)(nil),           // 5: qbound.v1.TandemResult
+	(*TandemOrigin)(nil),           // 6: qbound.v1.TandemOrigin
+	(*wrapperspb.DoubleValue)(nil), // 7: google.protobuf.DoubleValue
+	(*Bracket)(nil),                // 8: qbound.v1.Bracket
+	(Verdict)(0),                   // 9: qbound.v1.Verdict
 }
 var file_qbound_v1_tandem_proto_depIdxs = []int32{
 	0,  // 0: qbound.v1.SolveTandemRequest.scheme:type_name -> qbound.v1.TandemScheme
-	4,  // 1: qbound.v1.SolveTandemResponse.progress:type_name -> qbound.v1.TandemProgress
-	5,  // 2: qbound.v1.SolveTandemResponse.result:type_name -> qbound.v1.TandemResult
-	0,  // 3: qbound.v1.TandemResult.scheme:type_name -> qbound.v1.TandemScheme
-	7,  // 4: qbound.v1.TandemResult.full_probability:type_name -> qbound.v1.Bracket
-	7,  // 5: qbound.v1.TandemResult.mean_queue:type_name -> qbound.v1.Bracket
-	6,  // 6: qbound.v1.TandemResult.full_probability_origins:type_name -> qbound.v1.TandemOrigin
-	6,  // 7: qbound.v1.TandemResult.mean_queue_origins:type_name -> qbound.v1.TandemOrigin
-	8,  // 8: qbound.v1.TandemResult.verdict:type_name -> qbound.v1.Verdict
-	1,  // 9: qbound.v1.TandemOrigin.lower_source:type_name -> qbound.v1.TandemSource
-	1,  // 10: qbound.v1.TandemOrigin.upper_source:type_name -> qbound.v1.TandemSource
-	7,  // 11: qbound.v1.TandemOrigin.lower_chain:type_name -> qbound.v1.Bracket
-	7,  // 12: qbound.v1.TandemOrigin.upper_chain:type_name -> qbound.v1.Bracket
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	7,  // 1: qbound.v1.SolveTandemRequest.max_loss:type_name -> google.protobuf.DoubleValue
+	4,  // 2: qbound.v1.SolveTandemResponse.progress:type_name -> qbound.v1.TandemProgress
+	5,  // 3: qbound.v1.SolveTandemResponse.result:type_name -> qbound.v1.TandemResult
+	0,  // 4: qbound.v1.TandemResult.scheme:type_name -> qbound.v1.TandemScheme
+	8,  // 5: qbound.v1.TandemResult.full_probability:type_name -> qbound.v1.Bracket
+	8,  // 6: qbound.v1.TandemResult.mean_queue:type_name -> qbound.v1.Bracket
+	6,  // 7: qbound.v1.TandemResult.full_probability_origins:type_name -> qbound.v1.TandemOrigin
+	6,  // 8: qbound.v1.TandemResult.mean_queue_origins:type_name -> qbound.v1.TandemOrigin
+	9,  // 9: qbound.v1.TandemResult.verdict:type_name -> qbound.v1.Verdict
+	1,  // 10: qbound.v1.TandemOrigin.lower_source:type_name -> qbound.v1.TandemSource
+	1,  // 11: qbound.v1.TandemOrigin.upper_source:type_name -> qbound.v1.TandemSource
+	8,  // 12: qbound.v1.TandemOrigin.lower_chain:type_name -> qbound.v1.Bracket
+	8,  // 13: qbound.v1.TandemOrigin.upper_chain:type_name -> qbound.v1.Bracket
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_tandem_proto_init() }
@@ -728,7 +730,6 @@ func file_qbound_v1_tandem_proto_init() {
 	}
 	file_qbound_v1_distribution_proto_init()
 	file_qbound_v1_report_proto_init()
-	file_qbound_v1_tandem_proto_msgTypes[0].OneofWrappers = []any{}
 	file_qbound_v1_tandem_proto_msgTypes[1].OneofWrappers = []any{
 		(*SolveTandemResponse_Progress)(nil),
 		(*SolveTandemResponse_Result)(nil),

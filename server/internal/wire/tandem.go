@@ -3,6 +3,8 @@ package wire
 import (
 	"context"
 
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/solver/tandem"
 )
@@ -24,7 +26,7 @@ type Tandem struct {
 	row     tandem.Tandem
 	options tandem.Options
 	scheme  qboundv1.TandemScheme
-	maxLoss *float64
+	maxLoss *wrapperspb.DoubleValue
 }
 
 // ReadTandem checks a request, without solving it.
@@ -33,7 +35,7 @@ func ReadTandem(m *qboundv1.SolveTandemRequest) (Tandem, error) {
 		row:     tandem.Tandem{ArrivalRate: m.GetArrivalRate(), ServiceRates: m.GetServiceRates(), Delta: int(m.GetDelta())},
 		options: tandem.Options{Time: m.GetTime(), Tolerance: m.GetTolerance(), MaxStates: int(m.GetMaxStates())},
 		scheme:  m.GetScheme(),
-		maxLoss: m.MaxLoss,
+		maxLoss: m.GetMaxLoss(),
 	}
 	for _, b := range m.GetBuffers() {
 		t.row.Buffers = append(t.row.Buffers, int(b))
@@ -58,7 +60,7 @@ func (t Tandem) Solve(ctx context.Context, progress func(tandem.Progress)) (m *q
 	if t.maxLoss == nil {
 		r, err = t.row.Solve(ctx, t.options)
 	} else {
-		r, err = t.row.Decide(ctx, *t.maxLoss, t.options)
+		r, err = t.row.Decide(ctx, t.maxLoss.GetValue(), t.options)
 	}
 	if err != nil {
 		return nil, err
@@ -69,7 +71,7 @@ func (t Tandem) Solve(ctx context.Context, progress func(tandem.Progress)) (m *q
 	m.FullProbability, m.FullProbabilityOrigins = tandemFigures(r.Full)
 	m.MeanQueue, m.MeanQueueOrigins = tandemFigures(r.Mean)
 	if t.maxLoss != nil {
-		switch met, violated := r.Verdict(*t.maxLoss); {
+		switch met, violated := r.Verdict(t.maxLoss.GetValue()); {
 		case met:
 			m.Verdict = qboundv1.Verdict_VERDICT_MET
 		case violated:

@@ -89,7 +89,7 @@ func tandemTable(b *bytes.Buffer, req *client.SolveTandemRequest, r *client.Tand
 		tandemColumns.print(b, cells...)
 	}
 	b.WriteByte('\n')
-	switch limit := exact.Format(req.GetMaxLoss()); r.GetVerdict() {
+	switch limit := exact.Format(req.GetMaxLoss().GetValue()); r.GetVerdict() {
 	case client.VerdictMet:
 		paragraph(b, "Met: no queue's P(full) is above "+limit+".")
 	case client.VerdictViolated:
