@@ -129,12 +129,11 @@ func newRig(t testing.TB, stores int) *rig {
 }
 
 // addNode starts a node. The command ends with the binary.
-func (r *rig) addNode(command ...string) *daemon {
+func (r *rig) addNode(command ...string) {
 	addr, web := r.freeAddress(), r.freeAddress()
 	d := r.launch(addr, "http://"+web+"/-/ready", append(command, "serve", "--listen", addr, "--http", web, "--nats", addresses(r.stores, 0))...)
 	d.await(true)
 	r.nodes = append(r.nodes, d)
-	return d
 }
 
 // addresses lists those of some daemons, from one of them on.
