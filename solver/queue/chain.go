@@ -30,11 +30,12 @@ type chain struct {
 // A steadyState is the solution of (I − M)·G = b, with a proof that a period
 // reaches it.
 type steadyState struct {
-	inverse  *toeplitz.Inverse
-	tail     []float64 // exact within residual·inverse.Weight
-	residual float64
-	decay    toeplitz.Decay // of the distance to it from any start
-	bound    []float64      // on the state before the last slot, and all later ones
+	inverse   *toeplitz.Inverse
+	tail      []float64 // exact within residual·inverse.Weight
+	residual  float64
+	tolerance float64
+	decay     toeplitz.Decay // of the distance to it from any start
+	bound     []float64      // on the state before the last slot, and all later ones
 }
 
 func (g *grid) newChain(m *moves, side histogram.Side) *chain {
@@ -68,8 +69,9 @@ func (c *chain) stepper(m *toeplitz.Matrix) stepFunc {
 }
 
 // jump tries to prove that the chain is in its steady state by the last of so
-// many slots, whatever its start. If so, it sets c.steady.
-func (c *chain) jump(ctx context.Context, slots int) error {
+// many slots, whatever its start. If so, it sets c.steady. The tolerance is
+// relative to how the tail falls.
+func (c *chain) jump(ctx context.Context, slots int, tolerance float64) error {
 	n := len(c.b)
 	if n == 0 || c.still() {
 		return nil
@@ -78,7 +80,7 @@ func (c *chain) jump(ctx context.Context, slots int) error {
 	if err != nil {
 		return unlessUnproven(err)
 	}
-	s := &steadyState{inverse: inverse}
+	s := &steadyState{inverse: inverse, tolerance: tolerance}
 	gap := 0.0
 	if slots != forever {
 		s.decay = c.kernel.Chernoff(n, slots-1)
@@ -94,7 +96,7 @@ func (c *chain) jump(ctx context.Context, slots int) error {
 		s.bound, c.steady = s.tail, s
 		return nil
 	}
-	if s.tail, s.residual, err = inverse.Solve(ctx, c.b, 1e-12/inverse.Gain); err != nil {
+	if s.tail, s.residual, err = inverse.Solve(ctx, c.b, tolerance/inverse.Gain); err != nil {
 		return unlessUnproven(err)
 	}
 	s.bound = c.grid.newTail(c.side)
@@ -214,22 +216,24 @@ func (c *chain) mean(ctx context.Context, start []float64, slots int) ([]float64
 		}
 	}
 	// The steady state's scaling serves only a start that falls as fast.
-	inverse := s.inverse
+	inverse, tolerance := s.inverse, s.tolerance/10
 	if inverse.Norm(distance) > 16 {
 		var err error
+		tolerance = 1e-13 // it is now absolute
 		if inverse, err = toeplitz.Invert(ctx, c.kernel, len(c.b), 0); err != nil {
 			return nil, err
 		}
 	}
-	sum, residual, err := inverse.Solve(ctx, distance, 1e-13*t/inverse.Gain)
+	sum, residual, err := inverse.Solve(ctx, distance, tolerance*t/inverse.Gain)
 	if err != nil {
 		return nil, err
 	}
-	residual += s.residual * s.inverse.Gain // G* itself is inexact
+	// G* is inexact, both where it is added and where it was taken away.
+	steady := s.residual * (1 + s.inverse.Gain/t)
 	rest := s.decay.From(slots)/t + 2*negligible
 	mean := c.grid.newTail(c.side)
 	for x, p := range s.tail {
-		inexact := s.residual*s.inverse.Weight[x] + residual/t*inverse.Weight[x] + rest
+		inexact := steady*s.inverse.Weight[x] + residual/t*inverse.Weight[x] + rest
 		mean[x] = p + sum[x]/t + outward(c.side)*inexact
 	}
 	return tidy(mean, c.side), nil

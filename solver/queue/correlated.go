@@ -73,7 +73,7 @@ func (q Queue) CorrelatedPeriod(ctx context.Context, l Load, slots, length int, 
 // Run solves the period from a start, which is cut at the buffer.
 func (p *CorrelatedPeriod) Run(ctx context.Context, start Distribution) (*Result, error) {
 	// The queue is rounded once a run, so a modest grid usually does.
-	for r := p.refinerFrom(1<<11, float64(p.steps*defaultRuns), start); ; {
+	for r := p.refinerFrom(1<<11, float64(p.steps*defaultRuns), 0, start); ; {
 		res, err := p.run(ctx, newGrid(p.queue, r.unit), start)
 		if err != nil {
 			return nil, err

@@ -167,13 +167,20 @@ func Thin(points int, ds ...Distribution) []Distribution {
 		}
 		return length
 	}
+	// beyond returns the first index after at that is a goal along, or the last.
+	beyond := func(at int, goal float64) int {
+		stride := 1
+		for ; at+stride < last && along(at+stride) < goal; stride *= 4 {
+			at += stride
+		}
+		return at + 1 + sort.Search(min(stride, last-at)-1, func(i int) bool { return along(at+1+i) >= goal })
+	}
 	kept := []int{0}
 	for end := along(last); kept[len(kept)-1] < last; {
 		at := kept[len(kept)-1]
-		goal := along(at) + (end-along(at))/float64(points-len(kept))
-		next := last
+		next, done := last, along(at)
 		if len(kept) < points-1 {
-			next = at + 1 + sort.Search(last-at-1, func(i int) bool { return along(at+1+i) >= goal })
+			next = beyond(at, done+(end-done)/float64(points-len(kept)))
 		}
 		kept = append(kept, next)
 	}

@@ -49,6 +49,7 @@ type Period struct {
 	*problem
 	refiner *refiner
 	layout  *layout
+	next    *Distribution // if it is the same from every start
 }
 
 // Period starts solving a period of so many slots.
@@ -62,13 +63,17 @@ func (q Queue) Period(ctx context.Context, l Load, slots int, o Options) (*Perio
 	}
 	p := &Period{problem: problem, refiner: problem.newRefiner(Empty())}
 	for {
-		if p.layout, err = p.lay(ctx, p.refiner.unit); err != nil {
+		if p.layout, err = p.lay(ctx, p.refiner.unit, p.refiner.final); err != nil {
 			return nil, err
 		}
 		end, ok := p.layout.steady()
 		// Run judges the last grid, so this works on a copy of the refiner.
 		finer := *p.refiner
-		if !ok || finer.final || !p.refine(&finer, p.layout.measure(end, end, q.anyGrowth())) {
+		if !ok {
+			return p, nil
+		}
+		if finer.final || !p.refine(&finer, p.layout.measure(end, end, q.anyGrowth())) {
+			p.next = new(p.carry(p.refiner, end, true))
 			return p, nil
 		}
 		p.refiner = &finer
@@ -84,11 +89,10 @@ func validateSlots(slots int) error {
 
 // Next returns Result.Next, if that is the same from every start.
 func (p *Period) Next() (Distribution, bool) {
-	end, ok := p.layout.steady()
-	if !ok {
+	if p.next == nil {
 		return Distribution{}, false
 	}
-	return p.carry(p.refiner, end, true), true
+	return *p.next, true
 }
 
 // Run solves the period from a start, which is cut at the buffer. Calls must not
@@ -101,7 +105,7 @@ func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
 	for {
 		var err error
 		if l.grid.unit != r.unit {
-			if l, err = p.lay(ctx, r.unit); err != nil {
+			if l, err = p.lay(ctx, r.unit, r.final); err != nil {
 				return nil, err
 			}
 		}

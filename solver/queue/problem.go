@@ -59,10 +59,15 @@ type layout struct {
 }
 
 // lay puts the problem on a grid, and with the direct method tries the jump.
-func (p *problem) lay(ctx context.Context, unit float64) (*layout, error) {
+// Unless the grid may be exact, its own error would hide a very precise solve.
+func (p *problem) lay(ctx context.Context, unit float64, mayBeExact bool) (*layout, error) {
 	g := newGrid(p.queue, unit)
 	if p.queue.RED != nil {
 		return p.layRED(g), nil
+	}
+	tolerance := 1e-7
+	if mayBeExact {
+		tolerance = 1e-12
 	}
 	var gauges [2]*gauge
 	if p.arrivals[lower] == p.arrivals[upper] {
@@ -81,7 +86,7 @@ func (p *problem) lay(ctx context.Context, unit float64) (*layout, error) {
 		if p.options.Method == Coupling {
 			return c, nil
 		}
-		return c, c.jump(ctx, p.slots)
+		return c, c.jump(ctx, p.slots, tolerance)
 	})
 	return &layout{g, chains, func(before, after Distribution, growth Bracket) Measures {
 		ms := Measures{Before: before, After: after}

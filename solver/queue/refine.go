@@ -20,6 +20,7 @@ type refiner struct {
 	final    bool // the unit was given, or is exact
 	cells    int
 	maxCells int
+	padding  float64
 	excess   float64 // on the last grid
 	limited  bool
 }
@@ -38,13 +39,14 @@ func (p *problem) newRefiner(start Distribution) *refiner {
 	if p.options.Method == Direct && steps <= float64(p.slots)/2 {
 		steps = 0 // it should jump
 	}
-	return p.refinerFrom(128*q.Buffer/scale, steps, start)
+	return p.refinerFrom(24*q.Buffer/scale, steps, min(1, max(a.most-q.Service, q.Service-a.least)/q.Buffer), start)
 }
 
-// refinerFrom starts from about so many cells, for a solve of about so many steps.
-func (p *problem) refinerFrom(cells, steps float64, start Distribution) *refiner {
+// refinerFrom starts from about so many cells, for a solve of about so many steps,
+// whose transforms are padded by that share of the buffer.
+func (p *problem) refinerFrom(cells, steps, padding float64, start Distribution) *refiner {
 	q, a, o := p.queue, p.arrivals[upper], p.options
-	r := &refiner{unit: o.Unit, final: true, excess: math.Inf(1)}
+	r := &refiner{unit: o.Unit, final: true, padding: padding, excess: math.Inf(1)}
 	if q.RED != nil {
 		r.unit, _ = q.Admissions(o)
 	}
@@ -59,9 +61,9 @@ func (p *problem) refinerFrom(cells, steps float64, start Distribution) *refiner
 	if o.VerdictOnly {
 		cells = min(cells, 1<<10)
 	}
-	r.cells = min(powerOfTwo(max(cells, 256)), r.maxCells)
+	r.grow(max(cells, 256))
 
-	exact := min(max(2*r.cells, cheapCells), p.affordable(0))
+	exact := min(max(8*r.cells, cheapCells), p.affordable(0))
 	if p.slots == forever {
 		exact = max(exact, r.maxCells)
 	}
@@ -99,7 +101,13 @@ func (p *problem) carry(r *refiner, end Distribution, coupled bool) Distribution
 	return Thin(4*cheapCells+1, end)[0]
 }
 
-func powerOfTwo(atLeast float64) int { return 1 << int(math.Ceil(math.Log2(atLeast))) }
+// grow moves to at least so many cells, and to as many more as cost nothing, since
+// a transform's size is a power of two.
+func (r *refiner) grow(cells float64) {
+	spare := 4 * math.Ceil(r.padding) // rounding widens the moves
+	size := math.Exp2(math.Ceil(math.Log2(cells*(1+r.padding) + spare)))
+	r.cells = int(min((size-spare)/(1+r.padding), float64(r.maxCells)))
+}
 
 // refine judges the figures from r's grid, of which the last are held to the
 // objective. It reports whether it has moved r on to a finer grid.
@@ -115,11 +123,11 @@ func (p *problem) refine(r *refiner, all ...Measures) bool {
 	if !r.limited || stalled || r.cells >= r.maxCells {
 		return false
 	}
-	factor := 4
+	factor := 3.0
 	if wide { // widths shrink in step with the unit
-		factor = powerOfTwo(min(excess, 8))
+		factor = min(max(1.03*excess, 1.5), 16)
 	}
-	r.cells = min(r.cells*factor, r.maxCells)
+	r.grow(float64(r.cells) * factor)
 	r.unit, r.excess = p.queue.Buffer/float64(r.cells), excess
 	return true
 }

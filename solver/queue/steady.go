@@ -31,7 +31,7 @@ func (q Queue) Steady(ctx context.Context, load Load, o Options) (*SteadyState, 
 		return nil, err
 	}
 	for r := p.newRefiner(Empty()); ; {
-		l, err := p.lay(ctx, r.unit)
+		l, err := p.lay(ctx, r.unit, r.final)
 		if err != nil {
 			return nil, err
 		}

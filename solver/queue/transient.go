@@ -55,7 +55,7 @@ func (q Queue) transient(ctx context.Context, load Load, start histogram.Histogr
 	}
 	// The grid is the one that does for the whole period.
 	r := p.newRefiner(first)
-	l, err := p.lay(ctx, r.unit)
+	l, err := p.lay(ctx, r.unit, r.final)
 	if err != nil {
 		return err
 	}
@@ -65,7 +65,7 @@ func (q Queue) transient(ctx context.Context, load Load, start histogram.Histogr
 		if err != nil {
 			return err
 		}
-		if l, err = p.lay(ctx, res.Grid.Unit); err != nil {
+		if l, err = p.lay(ctx, res.Grid.Unit, false); err != nil {
 			return err
 		}
 		grid = res.Grid
