@@ -68,7 +68,7 @@ type Node struct {
 	view view
 
 	recentBytes atomic.Int64
-	// solving has two units for each core, since the workers are many more.
+	// solving has a unit for each core, since the workers are many more.
 	solving  *semaphore.Weighted
 	standing *journal.Standing
 	creating sync.Mutex // makes MaxLinks exact on one node
@@ -80,7 +80,7 @@ type Node struct {
 
 // Start returns a node that has caught up with the journal, and is solving.
 func Start(c Config) (*Node, error) {
-	n := &Node{Config: c, solving: semaphore.NewWeighted(int64(2 * runtime.GOMAXPROCS(0)))}
+	n := &Node{Config: c, solving: semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0)))}
 	n.life, n.stop = context.WithCancel(context.Background())
 	if err := n.view.follow(n.life, c.Journal, c.Log); err != nil {
 		n.stop()
