@@ -10,8 +10,6 @@ import (
 	"math"
 	"net"
 	"net/netip"
-	"os"
-	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -209,7 +207,7 @@ func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
 		return err
 	}
 	if f.store.Dir != "" {
-		defer spareThreads()()
+		defer tuneForStore()()
 	}
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
@@ -246,19 +244,6 @@ func (f *serveFlags) serve(ctx context.Context, log *slog.Logger) error {
 	<-failed.Done()
 	log.Info("stopping", "grace", f.grace)
 	return errors.Join(f.stop(ctx, srv, log), serving.Wait())
-}
-
-// spareThreads lets more threads run than there are cores, unless the user has
-// said how many, and returns what undoes that. Otherwise each of the embedded
-// store's goroutines, back from a sync, waits its turn behind the solvers, and the
-// store falls behind its input. Call it after server.New has counted the cores.
-func spareThreads() (undo func()) {
-	if os.Getenv("GOMAXPROCS") != "" {
-		return func() {}
-	}
-	cores := runtime.GOMAXPROCS(0)
-	runtime.GOMAXPROCS(cores + 6)
-	return func() { runtime.GOMAXPROCS(cores) }
 }
 
 // stop shuts srv down within the grace, whether or not ctx has ended.
