@@ -239,7 +239,7 @@ func TestResponseTimesHoldASimulation(t *testing.T) {
 			}
 		}
 		batches := first.Above(0)
-		for slots := range len(first) {
+		for slots := range first {
 			b, lo, up := r.Above(float64(slots)), first.Above(float64(slots))/batches, last.Above(float64(slots))/batches
 			// The lower bound is the first unit's own distribution.
 			if math.Abs(b.Lower-lo) > 0.04 || b.Upper < up-0.04 || b.Upper == 0 && up > 0 {

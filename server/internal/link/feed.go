@@ -47,7 +47,7 @@ func (n *Node) oldest(ctx context.Context, s state) (uint32, error) {
 // f on. The journal passes over a trimmed or damaged record in silence, so the
 // period's number is what shows one.
 func (n *Node) nextResult(ctx context.Context, f *feed, s state) (*storagepb.Result, error) {
-	r, err := s.result, error(nil)
+	r := s.result
 	for tries := 0; r.message == nil || r.message.GetReport().GetPeriod() != f.cursor; tries++ {
 		if tries > 0 {
 			// Only a record that is past the cursor proves a gap: one that is not
@@ -59,6 +59,7 @@ func (n *Node) nextResult(ctx context.Context, f *feed, s state) (*storagepb.Res
 				return nil, err
 			}
 		}
+		var err error
 		if r, err = n.resultFrom(ctx, f); err != nil {
 			return nil, err
 		}

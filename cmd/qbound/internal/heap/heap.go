@@ -21,7 +21,7 @@ const (
 
 // ballast counts as live, and so puts collections off. It is never touched, and
 // takes no memory.
-var ballast []byte
+var ballast []byte //nolint:unused // only the collector reads it
 
 // Prepare does it, unless the user has tuned the collector. Call it once, early.
 func Prepare() {
