@@ -12,7 +12,7 @@ import (
 
 const (
 	// brief is a run so short that it is better off with no collection at all.
-	brief = 12 * time.Millisecond
+	brief = 30 * time.Millisecond
 	// floor is about the least garbage between two collections.
 	floor = 12 << 20
 	// roomy is how much of the heap asks for huge pages.
@@ -29,9 +29,9 @@ func Prepare() {
 		return
 	}
 	percent := debug.SetGCPercent(-1)
-	ballast = make([]byte, floor)
-	adviseHugePages(roomy)
 	time.AfterFunc(brief, func() {
+		ballast = make([]byte, floor)
+		adviseHugePages(roomy)
 		runtime.GC() // frees the advised range, for the allocator to use
 		debug.SetGCPercent(percent)
 	})
