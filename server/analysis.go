@@ -10,7 +10,6 @@ import (
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/wire"
-	"github.com/qbound/qbound/solver/network"
 	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
 )
@@ -182,22 +181,6 @@ func (a analysisService) Solve(ctx context.Context, req *qboundv1.SolveRequest) 
 		resp, err := p.Steady(ctx, req, detail)
 		return resp, wire.InProblem(err)
 	})
-}
-
-func (a analysisService) SolveNetwork(ctx context.Context, req *qboundv1.SolveNetworkRequest) (*qboundv1.SolveNetworkResponse, error) {
-	n, err := wire.ReadNetwork(req)
-	if err != nil {
-		return nil, err
-	}
-	detail, err := wire.ReadDetail("detail.", req.GetDetail())
-	if err != nil {
-		return nil, err
-	}
-	r, err := inTurn(ctx, a, func() (*network.Result, error) { return n.Solve(ctx) })
-	if err != nil {
-		return nil, err
-	}
-	return wire.NetworkResult(r, detail), nil
 }
 
 func (a analysisService) Transient(req *qboundv1.TransientRequest, stream qboundv1.AnalysisService_TransientServer) error {

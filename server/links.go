@@ -8,13 +8,13 @@ import (
 	"log/slog"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/internal/defaults"
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link"
 	"github.com/qbound/qbound/server/internal/link/retention"
+	"github.com/qbound/qbound/server/internal/metrics"
+	"github.com/qbound/qbound/server/internal/share"
 )
 
 // Store says where links are kept, and for how long.
@@ -56,7 +56,7 @@ type linkService struct {
 	drain   context.CancelFunc
 }
 
-func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, solved func(time.Duration), log *slog.Logger) (*linkService, error) {
+func openLinks(store Store, maxLinks int, solves *share.Pool, solved func(time.Duration), log *slog.Logger) (*linkService, error) {
 	if store.MaxAge < 0 || store.MaxBytes < 0 {
 		return nil, errors.New("the limits on retention must not be negative")
 	}
@@ -81,6 +81,19 @@ func openLinks(store Store, maxLinks int, solves *semaphore.Weighted, solved fun
 		return nil, errors.Join(err, j.Close())
 	}
 	return s, nil
+}
+
+// hasStore reports whether the server keeps links.
+func (s *linkService) hasStore() bool { return s.node != nil }
+
+// ready reports whether the server should be sent calls.
+func (s *linkService) ready() bool {
+	return s.serving.Err() == nil && (s.node == nil || s.node.Ready())
+}
+
+// exportTo adds the links' metrics to m.
+func (s *linkService) exportTo(m *metrics.Metrics) {
+	m.ExportLinks(s.node.Catalog.All(), s.node.IsLeader)
 }
 
 func (s *linkService) close() error {

@@ -85,8 +85,8 @@ func New(c Config) (*Server, error) {
 	s.health.SetServingStatus(qboundv1.AnalysisService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
 	s.health.SetServingStatus(qboundv1.ProfileService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
 	s.setLinkHealth()
-	if s.links.node != nil {
-		s.metrics.ExportLinks(s.links.node.Catalog.All(), s.links.node.IsLeader)
+	if s.links.hasStore() {
+		s.links.exportTo(s.metrics)
 		s.tasks.Go(s.followLinkHealth)
 	}
 
@@ -99,13 +99,11 @@ func New(c Config) (*Server, error) {
 }
 
 // ready reports whether s should be sent calls.
-func (s *Server) ready() bool {
-	return s.links.serving.Err() == nil && (s.links.node == nil || s.links.node.Ready())
-}
+func (s *Server) ready() bool { return s.links.ready() }
 
 func (s *Server) setLinkHealth() {
 	status := healthpb.HealthCheckResponse_NOT_SERVING
-	if s.links.node != nil && s.ready() {
+	if s.links.hasStore() && s.ready() {
 		status = healthpb.HealthCheckResponse_SERVING
 	}
 	s.health.SetServingStatus(qboundv1.LinkService_ServiceDesc.ServiceName, status)

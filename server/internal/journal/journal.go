@@ -6,28 +6,13 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"log/slog"
-	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/qbound/qbound/internal/defaults"
-)
-
-// The errors that callers act on.
-var (
-	// ErrNotFound means that there is no such record.
-	ErrNotFound = errors.New("no such record")
-	// ErrConflict means that another write came first. Read it, and decide again.
-	ErrConflict = errors.New("another write came first")
-	// ErrFull means that a write was refused for lack of space.
-	ErrFull = errors.New("the store is full")
-	// ErrUnavailable means that the store did not answer. A write may have
-	// happened all the same.
-	ErrUnavailable = errors.New("the store is unavailable")
 )
 
 const (
@@ -90,62 +75,6 @@ func (j *Journal) connect(urls string, timeout time.Duration, opts ...nats.Optio
 	return err
 }
 
-func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err error) {
-	// The definitions' stream is made first, and records the store's format,
-	// partitions and replicas. If it exists, those win over the arguments.
-	latest := jetstream.StreamConfig{MaxMsgsPerSubject: 1, Replicas: replicas, Metadata: map[string]string{
-		"qbound.format": format, "qbound.partitions": strconv.Itoa(partitions),
-	}}
-	if j.Definitions, err = j.openLog(ctx, "definitions", 1, latest); err != nil {
-		return err
-	}
-	made := j.Definitions.parts[0].stream.CachedInfo().Config
-	if version := made.Metadata["qbound.format"]; version != format {
-		return fmt.Errorf("the store has format %q, and this version reads only format %s; upgrade qbound", version, format)
-	}
-	if partitions, err = strconv.Atoi(made.Metadata["qbound.partitions"]); err != nil || partitions < 1 {
-		return fmt.Errorf("the store's count of partitions, %q, is damaged", made.Metadata["qbound.partitions"])
-	}
-
-	all := jetstream.StreamConfig{Replicas: made.Replicas}
-	latest.Replicas, latest.Metadata = made.Replicas, nil
-	if j.Segments, err = j.openLog(ctx, "segments", partitions, all); err != nil {
-		return err
-	}
-	if j.Checkpoints, err = j.openLog(ctx, "checkpoints", partitions, latest); err != nil {
-		return err
-	}
-	if j.Results, err = j.openLog(ctx, "results", partitions, all); err != nil {
-		return err
-	}
-	// What is already acknowledged can still be solved on a disk that is too full
-	// to take more.
-	j.Checkpoints.usesReserve, j.Results.usesReserve = true, true
-	if j.embedded == nil {
-		if j.leases, err = j.openLog(ctx, "leases", 1, latest); err != nil {
-			return err
-		}
-	}
-	j.Jobs, err = j.openQueue(ctx, made.Replicas)
-	return err
-}
-
-// openStream opens a stream as it is, or makes it as c says.
-func (j *Journal) openStream(ctx context.Context, c jetstream.StreamConfig) (jetstream.Stream, error) {
-	s, err := j.js.Stream(ctx, c.Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		if err := j.embedded.checkAbsent(c.Name); err != nil {
-			return nil, err
-		}
-		s, err = j.js.CreateStream(ctx, c)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("stream %s: %w", c.Name, err)
-	}
-	j.reportLosses(ctx, c.Name)
-	return s, nil
-}
-
 // reportLosses logs the damaged records that JetStream dropped as it started.
 // The client library leaves them out of a stream's state.
 func (j *Journal) reportLosses(ctx context.Context, stream string) {
@@ -171,41 +100,4 @@ func (j *Journal) Close() error {
 		j.conn.Close()
 	}
 	return j.embedded.stop()
-}
-
-// IgnoreNotFound returns err, or nil if it only says that there is no such record.
-func IgnoreNotFound(err error) error {
-	if errors.Is(err, ErrNotFound) {
-		return nil
-	}
-	return err
-}
-
-// Codes of JetStream's that its client library has no name for.
-const (
-	codeInsufficientResources jetstream.ErrorCode = 10023
-	codeAccountLimit          jetstream.ErrorCode = 10002
-)
-
-// classify turns JetStream's error into one of this package's, or into ctx's.
-func classify(ctx context.Context, err error) error {
-	if err == nil {
-		return nil
-	}
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
-		switch api.ErrorCode {
-		case jetstream.JSErrCodeMessageNotFound:
-			return ErrNotFound
-		case jetstream.JSErrCodeStreamWrongLastSequence, jetstream.JSErrCodeStreamWrongLastSequenceConstant:
-			return ErrConflict
-		case codeInsufficientResources, codeAccountLimit:
-			return fmt.Errorf("%w: %s", ErrFull, api.Description)
-		}
-	}
-	// The cause is not wrapped, or JetStream's own timeout would pass for the
-	// caller's deadline.
-	return fmt.Errorf("%w: %s", ErrUnavailable, err.Error())
 }

@@ -3,9 +3,7 @@ package journal
 import (
 	"context"
 	"errors"
-	"fmt"
 	"hash/fnv"
-	"strings"
 	"sync"
 	"time"
 
@@ -25,20 +23,6 @@ type Log struct {
 type partition struct {
 	stream jetstream.Stream
 	prefix string // of its subjects
-}
-
-func (j *Journal) openLog(ctx context.Context, kind string, partitions int, c jetstream.StreamConfig) (*Log, error) {
-	l := &Log{journal: j}
-	for i := range partitions {
-		prefix := fmt.Sprintf("qbound.%s.%d.", kind, i)
-		c.Name, c.Subjects = fmt.Sprintf("QBOUND_%s_%d", strings.ToUpper(kind), i), []string{prefix + "*"}
-		s, err := j.openStream(ctx, c)
-		if err != nil {
-			return nil, err
-		}
-		l.parts = append(l.parts, partition{s, prefix})
-	}
-	return l, nil
 }
 
 // Partition returns the index of the partition that holds key.

@@ -21,8 +21,6 @@ import (
 	"log/slog"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/background"
 	"github.com/qbound/qbound/server/internal/link/backup"
@@ -32,6 +30,7 @@ import (
 	"github.com/qbound/qbound/server/internal/link/solve"
 	"github.com/qbound/qbound/server/internal/link/store"
 	"github.com/qbound/qbound/server/internal/link/watch"
+	"github.com/qbound/qbound/server/internal/share"
 )
 
 // sweepInterval is how often a node looks over all links for what no write tells
@@ -45,7 +44,7 @@ type Config struct {
 	Retention retention.Policy
 	// Solves limits provisional reports and sizing, along with other optional work.
 	// Final reports have workers of their own.
-	Solves *semaphore.Weighted
+	Solves *share.Pool
 	Log    *slog.Logger
 	// Solved, which may be nil, is told how long each final report took to solve.
 	Solved func(time.Duration)
