@@ -216,7 +216,10 @@ type LinkStatus struct {
 	Counts *SampleCounts `protobuf:"bytes,6,opt,name=counts,proto3" json:"counts,omitempty"`
 	// The latest final report, without its distributions. Unset if none is
 	// retained.
-	Latest        *PeriodReport `protobuf:"bytes,7,opt,name=latest,proto3" json:"latest,omitempty"`
+	Latest *PeriodReport `protobuf:"bytes,7,opt,name=latest,proto3" json:"latest,omitempty"`
+	// What the server had stored and no longer has, because the store was damaged
+	// or went back to an older copy. Unset if nothing was lost.
+	Lost          *Lost `protobuf:"bytes,8,opt,name=lost,proto3" json:"lost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -300,6 +303,135 @@ func (x *LinkStatus) GetLatest() *PeriodReport {
 	return nil
 }
 
+func (x *LinkStatus) GetLost() *Lost {
+	if x != nil {
+		return x.Lost
+	}
+	return nil
+}
+
+// Lost names what damage to the store has cost a link, since it was created. A
+// range may also take in what retention had already removed, or, where there would
+// be more than 32, what lies between two.
+type Lost struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Acknowledged slots, in order. A period that had no report yet takes them as
+	// unknown.
+	Slots []*IndexRange `protobuf:"bytes,1,rep,name=slots,proto3" json:"slots,omitempty"`
+	// The periods whose reports are lost, in order.
+	Reports []*IndexRange `protobuf:"bytes,2,rep,name=reports,proto3" json:"reports,omitempty"`
+	// When the latest of these was found.
+	FoundTime     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=found_time,json=foundTime,proto3" json:"found_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lost) Reset() {
+	*x = Lost{}
+	mi := &file_qbound_v1_link_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lost) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lost) ProtoMessage() {}
+
+func (x *Lost) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lost.ProtoReflect.Descriptor instead.
+func (*Lost) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Lost) GetSlots() []*IndexRange {
+	if x != nil {
+		return x.Slots
+	}
+	return nil
+}
+
+func (x *Lost) GetReports() []*IndexRange {
+	if x != nil {
+		return x.Reports
+	}
+	return nil
+}
+
+func (x *Lost) GetFoundTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.FoundTime
+	}
+	return nil
+}
+
+// IndexRange is consecutive slots or periods.
+type IndexRange struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The index of the first.
+	First uint64 `protobuf:"varint,1,opt,name=first,proto3" json:"first,omitempty"`
+	// How many there are.
+	Count         uint64 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IndexRange) Reset() {
+	*x = IndexRange{}
+	mi := &file_qbound_v1_link_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IndexRange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IndexRange) ProtoMessage() {}
+
+func (x *IndexRange) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_link_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IndexRange.ProtoReflect.Descriptor instead.
+func (*IndexRange) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *IndexRange) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *IndexRange) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
 // CreateLinkRequest asks for a new link.
 type CreateLinkRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -311,7 +443,7 @@ type CreateLinkRequest struct {
 
 func (x *CreateLinkRequest) Reset() {
 	*x = CreateLinkRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[2]
+	mi := &file_qbound_v1_link_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -323,7 +455,7 @@ func (x *CreateLinkRequest) String() string {
 func (*CreateLinkRequest) ProtoMessage() {}
 
 func (x *CreateLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[2]
+	mi := &file_qbound_v1_link_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -336,7 +468,7 @@ func (x *CreateLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateLinkRequest.ProtoReflect.Descriptor instead.
 func (*CreateLinkRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{2}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *CreateLinkRequest) GetLink() *Link {
@@ -357,7 +489,7 @@ type CreateLinkResponse struct {
 
 func (x *CreateLinkResponse) Reset() {
 	*x = CreateLinkResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[3]
+	mi := &file_qbound_v1_link_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -369,7 +501,7 @@ func (x *CreateLinkResponse) String() string {
 func (*CreateLinkResponse) ProtoMessage() {}
 
 func (x *CreateLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[3]
+	mi := &file_qbound_v1_link_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -382,7 +514,7 @@ func (x *CreateLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateLinkResponse.ProtoReflect.Descriptor instead.
 func (*CreateLinkResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{3}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CreateLinkResponse) GetLink() *Link {
@@ -403,7 +535,7 @@ type GetLinkRequest struct {
 
 func (x *GetLinkRequest) Reset() {
 	*x = GetLinkRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[4]
+	mi := &file_qbound_v1_link_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -415,7 +547,7 @@ func (x *GetLinkRequest) String() string {
 func (*GetLinkRequest) ProtoMessage() {}
 
 func (x *GetLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[4]
+	mi := &file_qbound_v1_link_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -428,7 +560,7 @@ func (x *GetLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkRequest.ProtoReflect.Descriptor instead.
 func (*GetLinkRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{4}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *GetLinkRequest) GetName() string {
@@ -449,7 +581,7 @@ type GetLinkResponse struct {
 
 func (x *GetLinkResponse) Reset() {
 	*x = GetLinkResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[5]
+	mi := &file_qbound_v1_link_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -461,7 +593,7 @@ func (x *GetLinkResponse) String() string {
 func (*GetLinkResponse) ProtoMessage() {}
 
 func (x *GetLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[5]
+	mi := &file_qbound_v1_link_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -474,7 +606,7 @@ func (x *GetLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetLinkResponse.ProtoReflect.Descriptor instead.
 func (*GetLinkResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{5}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *GetLinkResponse) GetLink() *Link {
@@ -500,7 +632,7 @@ type ListLinksRequest struct {
 
 func (x *ListLinksRequest) Reset() {
 	*x = ListLinksRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[6]
+	mi := &file_qbound_v1_link_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +644,7 @@ func (x *ListLinksRequest) String() string {
 func (*ListLinksRequest) ProtoMessage() {}
 
 func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[6]
+	mi := &file_qbound_v1_link_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +657,7 @@ func (x *ListLinksRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksRequest.ProtoReflect.Descriptor instead.
 func (*ListLinksRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{6}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListLinksRequest) GetLabels() map[string]string {
@@ -562,7 +694,7 @@ type ListLinksResponse struct {
 
 func (x *ListLinksResponse) Reset() {
 	*x = ListLinksResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[7]
+	mi := &file_qbound_v1_link_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -574,7 +706,7 @@ func (x *ListLinksResponse) String() string {
 func (*ListLinksResponse) ProtoMessage() {}
 
 func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[7]
+	mi := &file_qbound_v1_link_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -587,7 +719,7 @@ func (x *ListLinksResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListLinksResponse.ProtoReflect.Descriptor instead.
 func (*ListLinksResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{7}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListLinksResponse) GetLinks() []*Link {
@@ -617,7 +749,7 @@ type UpdateLinkRequest struct {
 
 func (x *UpdateLinkRequest) Reset() {
 	*x = UpdateLinkRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[8]
+	mi := &file_qbound_v1_link_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -629,7 +761,7 @@ func (x *UpdateLinkRequest) String() string {
 func (*UpdateLinkRequest) ProtoMessage() {}
 
 func (x *UpdateLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[8]
+	mi := &file_qbound_v1_link_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -642,7 +774,7 @@ func (x *UpdateLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateLinkRequest.ProtoReflect.Descriptor instead.
 func (*UpdateLinkRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{8}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *UpdateLinkRequest) GetLink() *Link {
@@ -670,7 +802,7 @@ type UpdateLinkResponse struct {
 
 func (x *UpdateLinkResponse) Reset() {
 	*x = UpdateLinkResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[9]
+	mi := &file_qbound_v1_link_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -682,7 +814,7 @@ func (x *UpdateLinkResponse) String() string {
 func (*UpdateLinkResponse) ProtoMessage() {}
 
 func (x *UpdateLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[9]
+	mi := &file_qbound_v1_link_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -695,7 +827,7 @@ func (x *UpdateLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateLinkResponse.ProtoReflect.Descriptor instead.
 func (*UpdateLinkResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{9}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *UpdateLinkResponse) GetLink() *Link {
@@ -716,7 +848,7 @@ type DeleteLinkRequest struct {
 
 func (x *DeleteLinkRequest) Reset() {
 	*x = DeleteLinkRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[10]
+	mi := &file_qbound_v1_link_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -728,7 +860,7 @@ func (x *DeleteLinkRequest) String() string {
 func (*DeleteLinkRequest) ProtoMessage() {}
 
 func (x *DeleteLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[10]
+	mi := &file_qbound_v1_link_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -741,7 +873,7 @@ func (x *DeleteLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteLinkRequest.ProtoReflect.Descriptor instead.
 func (*DeleteLinkRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{10}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DeleteLinkRequest) GetName() string {
@@ -760,7 +892,7 @@ type DeleteLinkResponse struct {
 
 func (x *DeleteLinkResponse) Reset() {
 	*x = DeleteLinkResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[11]
+	mi := &file_qbound_v1_link_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -772,7 +904,7 @@ func (x *DeleteLinkResponse) String() string {
 func (*DeleteLinkResponse) ProtoMessage() {}
 
 func (x *DeleteLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[11]
+	mi := &file_qbound_v1_link_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -785,7 +917,7 @@ func (x *DeleteLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteLinkResponse.ProtoReflect.Descriptor instead.
 func (*DeleteLinkResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{11}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{13}
 }
 
 // SizeLinkRequest asks what capacity or buffer a link needs.
@@ -810,7 +942,7 @@ type SizeLinkRequest struct {
 
 func (x *SizeLinkRequest) Reset() {
 	*x = SizeLinkRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[12]
+	mi := &file_qbound_v1_link_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -822,7 +954,7 @@ func (x *SizeLinkRequest) String() string {
 func (*SizeLinkRequest) ProtoMessage() {}
 
 func (x *SizeLinkRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[12]
+	mi := &file_qbound_v1_link_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -835,7 +967,7 @@ func (x *SizeLinkRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SizeLinkRequest.ProtoReflect.Descriptor instead.
 func (*SizeLinkRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{12}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SizeLinkRequest) GetName() string {
@@ -886,7 +1018,7 @@ type SizeLinkResponse struct {
 
 func (x *SizeLinkResponse) Reset() {
 	*x = SizeLinkResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[13]
+	mi := &file_qbound_v1_link_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -898,7 +1030,7 @@ func (x *SizeLinkResponse) String() string {
 func (*SizeLinkResponse) ProtoMessage() {}
 
 func (x *SizeLinkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[13]
+	mi := &file_qbound_v1_link_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -911,7 +1043,7 @@ func (x *SizeLinkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SizeLinkResponse.ProtoReflect.Descriptor instead.
 func (*SizeLinkResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{13}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SizeLinkResponse) GetSize() *SizeResponse {
@@ -947,7 +1079,7 @@ type IngestRequest struct {
 
 func (x *IngestRequest) Reset() {
 	*x = IngestRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[14]
+	mi := &file_qbound_v1_link_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -959,7 +1091,7 @@ func (x *IngestRequest) String() string {
 func (*IngestRequest) ProtoMessage() {}
 
 func (x *IngestRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[14]
+	mi := &file_qbound_v1_link_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -972,7 +1104,7 @@ func (x *IngestRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IngestRequest.ProtoReflect.Descriptor instead.
 func (*IngestRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{14}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *IngestRequest) GetId() uint64 {
@@ -1022,7 +1154,7 @@ type IngestResponse struct {
 
 func (x *IngestResponse) Reset() {
 	*x = IngestResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[15]
+	mi := &file_qbound_v1_link_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1034,7 +1166,7 @@ func (x *IngestResponse) String() string {
 func (*IngestResponse) ProtoMessage() {}
 
 func (x *IngestResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[15]
+	mi := &file_qbound_v1_link_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1047,7 +1179,7 @@ func (x *IngestResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IngestResponse.ProtoReflect.Descriptor instead.
 func (*IngestResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{15}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *IngestResponse) GetId() uint64 {
@@ -1099,7 +1231,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_qbound_v1_link_proto_msgTypes[16]
+	mi := &file_qbound_v1_link_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1111,7 +1243,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[16]
+	mi := &file_qbound_v1_link_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1124,7 +1256,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{16}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Refusal) GetCode() uint32 {
@@ -1169,7 +1301,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[17]
+	mi := &file_qbound_v1_link_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1181,7 +1313,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[17]
+	mi := &file_qbound_v1_link_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1194,7 +1326,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{17}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *WatchRequest) GetLink() string {
@@ -1266,7 +1398,7 @@ type Cursor struct {
 
 func (x *Cursor) Reset() {
 	*x = Cursor{}
-	mi := &file_qbound_v1_link_proto_msgTypes[18]
+	mi := &file_qbound_v1_link_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1278,7 +1410,7 @@ func (x *Cursor) String() string {
 func (*Cursor) ProtoMessage() {}
 
 func (x *Cursor) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[18]
+	mi := &file_qbound_v1_link_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1291,7 +1423,7 @@ func (x *Cursor) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cursor.ProtoReflect.Descriptor instead.
 func (*Cursor) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{18}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Cursor) GetLinkId() string {
@@ -1337,7 +1469,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[19]
+	mi := &file_qbound_v1_link_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1349,7 +1481,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[19]
+	mi := &file_qbound_v1_link_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1362,7 +1494,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{19}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *WatchResponse) GetLink() string {
@@ -1479,7 +1611,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[20]
+	mi := &file_qbound_v1_link_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1491,7 +1623,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[20]
+	mi := &file_qbound_v1_link_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1504,7 +1636,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{20}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{22}
 }
 
 // BackupResponse is a piece of a backup file.
@@ -1518,7 +1650,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[21]
+	mi := &file_qbound_v1_link_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1530,7 +1662,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[21]
+	mi := &file_qbound_v1_link_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1543,7 +1675,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{21}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *BackupResponse) GetChunk() []byte {
@@ -1564,7 +1696,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_qbound_v1_link_proto_msgTypes[22]
+	mi := &file_qbound_v1_link_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1576,7 +1708,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[22]
+	mi := &file_qbound_v1_link_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1589,7 +1721,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{22}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RestoreRequest) GetChunk() []byte {
@@ -1612,7 +1744,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_qbound_v1_link_proto_msgTypes[23]
+	mi := &file_qbound_v1_link_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1624,7 +1756,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_link_proto_msgTypes[23]
+	mi := &file_qbound_v1_link_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1637,7 +1769,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_link_proto_rawDescGZIP(), []int{23}
+	return file_qbound_v1_link_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *RestoreResponse) GetRestored() uint32 {
@@ -1672,7 +1804,7 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"\x06status\x18\b \x01(\v2\x15.qbound.v1.LinkStatusR\x06status\x1a9\n" +
 	"\vLabelsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa9\x02\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xce\x02\n" +
 	"\n" +
 	"LinkStatus\x12\x1b\n" +
 	"\tnext_slot\x18\x01 \x01(\x04R\bnextSlot\x12%\n" +
@@ -1681,7 +1813,17 @@ const file_qbound_v1_link_proto_rawDesc = "" +
 	"\bdata_age\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\adataAge\x12\x14\n" +
 	"\x05stale\x18\x05 \x01(\bR\x05stale\x12/\n" +
 	"\x06counts\x18\x06 \x01(\v2\x17.qbound.v1.SampleCountsR\x06counts\x12/\n" +
-	"\x06latest\x18\a \x01(\v2\x17.qbound.v1.PeriodReportR\x06latest\"8\n" +
+	"\x06latest\x18\a \x01(\v2\x17.qbound.v1.PeriodReportR\x06latest\x12#\n" +
+	"\x04lost\x18\b \x01(\v2\x0f.qbound.v1.LostR\x04lost\"\x9f\x01\n" +
+	"\x04Lost\x12+\n" +
+	"\x05slots\x18\x01 \x03(\v2\x15.qbound.v1.IndexRangeR\x05slots\x12/\n" +
+	"\areports\x18\x02 \x03(\v2\x15.qbound.v1.IndexRangeR\areports\x129\n" +
+	"\n" +
+	"found_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\tfoundTime\"8\n" +
+	"\n" +
+	"IndexRange\x12\x14\n" +
+	"\x05first\x18\x01 \x01(\x04R\x05first\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\x04R\x05count\"8\n" +
 	"\x11CreateLinkRequest\x12#\n" +
 	"\x04link\x18\x01 \x01(\v2\x0f.qbound.v1.LinkR\x04link\"9\n" +
 	"\x12CreateLinkResponse\x12#\n" +
@@ -1802,107 +1944,113 @@ func file_qbound_v1_link_proto_rawDescGZIP() []byte {
 }
 
 var file_qbound_v1_link_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_qbound_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 27)
+var file_qbound_v1_link_proto_msgTypes = make([]protoimpl.MessageInfo, 29)
 var file_qbound_v1_link_proto_goTypes = []any{
 	(Start)(0),                    // 0: qbound.v1.Start
 	(*Link)(nil),                  // 1: qbound.v1.Link
 	(*LinkStatus)(nil),            // 2: qbound.v1.LinkStatus
-	(*CreateLinkRequest)(nil),     // 3: qbound.v1.CreateLinkRequest
-	(*CreateLinkResponse)(nil),    // 4: qbound.v1.CreateLinkResponse
-	(*GetLinkRequest)(nil),        // 5: qbound.v1.GetLinkRequest
-	(*GetLinkResponse)(nil),       // 6: qbound.v1.GetLinkResponse
-	(*ListLinksRequest)(nil),      // 7: qbound.v1.ListLinksRequest
-	(*ListLinksResponse)(nil),     // 8: qbound.v1.ListLinksResponse
-	(*UpdateLinkRequest)(nil),     // 9: qbound.v1.UpdateLinkRequest
-	(*UpdateLinkResponse)(nil),    // 10: qbound.v1.UpdateLinkResponse
-	(*DeleteLinkRequest)(nil),     // 11: qbound.v1.DeleteLinkRequest
-	(*DeleteLinkResponse)(nil),    // 12: qbound.v1.DeleteLinkResponse
-	(*SizeLinkRequest)(nil),       // 13: qbound.v1.SizeLinkRequest
-	(*SizeLinkResponse)(nil),      // 14: qbound.v1.SizeLinkResponse
-	(*IngestRequest)(nil),         // 15: qbound.v1.IngestRequest
-	(*IngestResponse)(nil),        // 16: qbound.v1.IngestResponse
-	(*Refusal)(nil),               // 17: qbound.v1.Refusal
-	(*WatchRequest)(nil),          // 18: qbound.v1.WatchRequest
-	(*Cursor)(nil),                // 19: qbound.v1.Cursor
-	(*WatchResponse)(nil),         // 20: qbound.v1.WatchResponse
-	(*BackupRequest)(nil),         // 21: qbound.v1.BackupRequest
-	(*BackupResponse)(nil),        // 22: qbound.v1.BackupResponse
-	(*RestoreRequest)(nil),        // 23: qbound.v1.RestoreRequest
-	(*RestoreResponse)(nil),       // 24: qbound.v1.RestoreResponse
-	nil,                           // 25: qbound.v1.Link.LabelsEntry
-	nil,                           // 26: qbound.v1.ListLinksRequest.LabelsEntry
-	nil,                           // 27: qbound.v1.WatchRequest.LabelsEntry
-	(*Settings)(nil),              // 28: qbound.v1.Settings
-	(*timestamppb.Timestamp)(nil), // 29: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 30: google.protobuf.Duration
-	(*SampleCounts)(nil),          // 31: qbound.v1.SampleCounts
-	(*PeriodReport)(nil),          // 32: qbound.v1.PeriodReport
-	(*fieldmaskpb.FieldMask)(nil), // 33: google.protobuf.FieldMask
-	(Resource)(0),                 // 34: qbound.v1.Resource
-	(*Objective)(nil),             // 35: qbound.v1.Objective
-	(*SizeResponse)(nil),          // 36: qbound.v1.SizeResponse
-	(*Samples)(nil),               // 37: qbound.v1.Samples
-	(Verdict)(0),                  // 38: qbound.v1.Verdict
+	(*Lost)(nil),                  // 3: qbound.v1.Lost
+	(*IndexRange)(nil),            // 4: qbound.v1.IndexRange
+	(*CreateLinkRequest)(nil),     // 5: qbound.v1.CreateLinkRequest
+	(*CreateLinkResponse)(nil),    // 6: qbound.v1.CreateLinkResponse
+	(*GetLinkRequest)(nil),        // 7: qbound.v1.GetLinkRequest
+	(*GetLinkResponse)(nil),       // 8: qbound.v1.GetLinkResponse
+	(*ListLinksRequest)(nil),      // 9: qbound.v1.ListLinksRequest
+	(*ListLinksResponse)(nil),     // 10: qbound.v1.ListLinksResponse
+	(*UpdateLinkRequest)(nil),     // 11: qbound.v1.UpdateLinkRequest
+	(*UpdateLinkResponse)(nil),    // 12: qbound.v1.UpdateLinkResponse
+	(*DeleteLinkRequest)(nil),     // 13: qbound.v1.DeleteLinkRequest
+	(*DeleteLinkResponse)(nil),    // 14: qbound.v1.DeleteLinkResponse
+	(*SizeLinkRequest)(nil),       // 15: qbound.v1.SizeLinkRequest
+	(*SizeLinkResponse)(nil),      // 16: qbound.v1.SizeLinkResponse
+	(*IngestRequest)(nil),         // 17: qbound.v1.IngestRequest
+	(*IngestResponse)(nil),        // 18: qbound.v1.IngestResponse
+	(*Refusal)(nil),               // 19: qbound.v1.Refusal
+	(*WatchRequest)(nil),          // 20: qbound.v1.WatchRequest
+	(*Cursor)(nil),                // 21: qbound.v1.Cursor
+	(*WatchResponse)(nil),         // 22: qbound.v1.WatchResponse
+	(*BackupRequest)(nil),         // 23: qbound.v1.BackupRequest
+	(*BackupResponse)(nil),        // 24: qbound.v1.BackupResponse
+	(*RestoreRequest)(nil),        // 25: qbound.v1.RestoreRequest
+	(*RestoreResponse)(nil),       // 26: qbound.v1.RestoreResponse
+	nil,                           // 27: qbound.v1.Link.LabelsEntry
+	nil,                           // 28: qbound.v1.ListLinksRequest.LabelsEntry
+	nil,                           // 29: qbound.v1.WatchRequest.LabelsEntry
+	(*Settings)(nil),              // 30: qbound.v1.Settings
+	(*timestamppb.Timestamp)(nil), // 31: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 32: google.protobuf.Duration
+	(*SampleCounts)(nil),          // 33: qbound.v1.SampleCounts
+	(*PeriodReport)(nil),          // 34: qbound.v1.PeriodReport
+	(*fieldmaskpb.FieldMask)(nil), // 35: google.protobuf.FieldMask
+	(Resource)(0),                 // 36: qbound.v1.Resource
+	(*Objective)(nil),             // 37: qbound.v1.Objective
+	(*SizeResponse)(nil),          // 38: qbound.v1.SizeResponse
+	(*Samples)(nil),               // 39: qbound.v1.Samples
+	(Verdict)(0),                  // 40: qbound.v1.Verdict
 }
 var file_qbound_v1_link_proto_depIdxs = []int32{
-	25, // 0: qbound.v1.Link.labels:type_name -> qbound.v1.Link.LabelsEntry
-	28, // 1: qbound.v1.Link.settings:type_name -> qbound.v1.Settings
-	29, // 2: qbound.v1.Link.start_time:type_name -> google.protobuf.Timestamp
-	30, // 3: qbound.v1.Link.stale_after:type_name -> google.protobuf.Duration
+	27, // 0: qbound.v1.Link.labels:type_name -> qbound.v1.Link.LabelsEntry
+	30, // 1: qbound.v1.Link.settings:type_name -> qbound.v1.Settings
+	31, // 2: qbound.v1.Link.start_time:type_name -> google.protobuf.Timestamp
+	32, // 3: qbound.v1.Link.stale_after:type_name -> google.protobuf.Duration
 	2,  // 4: qbound.v1.Link.status:type_name -> qbound.v1.LinkStatus
-	30, // 5: qbound.v1.LinkStatus.data_age:type_name -> google.protobuf.Duration
-	31, // 6: qbound.v1.LinkStatus.counts:type_name -> qbound.v1.SampleCounts
-	32, // 7: qbound.v1.LinkStatus.latest:type_name -> qbound.v1.PeriodReport
-	1,  // 8: qbound.v1.CreateLinkRequest.link:type_name -> qbound.v1.Link
-	1,  // 9: qbound.v1.CreateLinkResponse.link:type_name -> qbound.v1.Link
-	1,  // 10: qbound.v1.GetLinkResponse.link:type_name -> qbound.v1.Link
-	26, // 11: qbound.v1.ListLinksRequest.labels:type_name -> qbound.v1.ListLinksRequest.LabelsEntry
-	1,  // 12: qbound.v1.ListLinksResponse.links:type_name -> qbound.v1.Link
-	1,  // 13: qbound.v1.UpdateLinkRequest.link:type_name -> qbound.v1.Link
-	33, // 14: qbound.v1.UpdateLinkRequest.update_mask:type_name -> google.protobuf.FieldMask
-	1,  // 15: qbound.v1.UpdateLinkResponse.link:type_name -> qbound.v1.Link
-	34, // 16: qbound.v1.SizeLinkRequest.find:type_name -> qbound.v1.Resource
-	35, // 17: qbound.v1.SizeLinkRequest.objective:type_name -> qbound.v1.Objective
-	36, // 18: qbound.v1.SizeLinkResponse.size:type_name -> qbound.v1.SizeResponse
-	37, // 19: qbound.v1.IngestRequest.samples:type_name -> qbound.v1.Samples
-	17, // 20: qbound.v1.IngestResponse.refusal:type_name -> qbound.v1.Refusal
-	31, // 21: qbound.v1.IngestResponse.counts:type_name -> qbound.v1.SampleCounts
-	27, // 22: qbound.v1.WatchRequest.labels:type_name -> qbound.v1.WatchRequest.LabelsEntry
-	0,  // 23: qbound.v1.WatchRequest.start:type_name -> qbound.v1.Start
-	19, // 24: qbound.v1.WatchRequest.cursors:type_name -> qbound.v1.Cursor
-	30, // 25: qbound.v1.WatchRequest.provisional_interval:type_name -> google.protobuf.Duration
-	30, // 26: qbound.v1.WatchRequest.heartbeat_interval:type_name -> google.protobuf.Duration
-	19, // 27: qbound.v1.WatchResponse.cursor:type_name -> qbound.v1.Cursor
-	32, // 28: qbound.v1.WatchResponse.report:type_name -> qbound.v1.PeriodReport
-	32, // 29: qbound.v1.WatchResponse.provisional:type_name -> qbound.v1.PeriodReport
-	1,  // 30: qbound.v1.WatchResponse.state:type_name -> qbound.v1.Link
-	29, // 31: qbound.v1.WatchResponse.start_time:type_name -> google.protobuf.Timestamp
-	38, // 32: qbound.v1.WatchResponse.previous_verdict:type_name -> qbound.v1.Verdict
-	3,  // 33: qbound.v1.LinkService.CreateLink:input_type -> qbound.v1.CreateLinkRequest
-	5,  // 34: qbound.v1.LinkService.GetLink:input_type -> qbound.v1.GetLinkRequest
-	7,  // 35: qbound.v1.LinkService.ListLinks:input_type -> qbound.v1.ListLinksRequest
-	9,  // 36: qbound.v1.LinkService.UpdateLink:input_type -> qbound.v1.UpdateLinkRequest
-	11, // 37: qbound.v1.LinkService.DeleteLink:input_type -> qbound.v1.DeleteLinkRequest
-	15, // 38: qbound.v1.LinkService.Ingest:input_type -> qbound.v1.IngestRequest
-	18, // 39: qbound.v1.LinkService.Watch:input_type -> qbound.v1.WatchRequest
-	13, // 40: qbound.v1.LinkService.SizeLink:input_type -> qbound.v1.SizeLinkRequest
-	21, // 41: qbound.v1.LinkService.Backup:input_type -> qbound.v1.BackupRequest
-	23, // 42: qbound.v1.LinkService.Restore:input_type -> qbound.v1.RestoreRequest
-	4,  // 43: qbound.v1.LinkService.CreateLink:output_type -> qbound.v1.CreateLinkResponse
-	6,  // 44: qbound.v1.LinkService.GetLink:output_type -> qbound.v1.GetLinkResponse
-	8,  // 45: qbound.v1.LinkService.ListLinks:output_type -> qbound.v1.ListLinksResponse
-	10, // 46: qbound.v1.LinkService.UpdateLink:output_type -> qbound.v1.UpdateLinkResponse
-	12, // 47: qbound.v1.LinkService.DeleteLink:output_type -> qbound.v1.DeleteLinkResponse
-	16, // 48: qbound.v1.LinkService.Ingest:output_type -> qbound.v1.IngestResponse
-	20, // 49: qbound.v1.LinkService.Watch:output_type -> qbound.v1.WatchResponse
-	14, // 50: qbound.v1.LinkService.SizeLink:output_type -> qbound.v1.SizeLinkResponse
-	22, // 51: qbound.v1.LinkService.Backup:output_type -> qbound.v1.BackupResponse
-	24, // 52: qbound.v1.LinkService.Restore:output_type -> qbound.v1.RestoreResponse
-	43, // [43:53] is the sub-list for method output_type
-	33, // [33:43] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	32, // 5: qbound.v1.LinkStatus.data_age:type_name -> google.protobuf.Duration
+	33, // 6: qbound.v1.LinkStatus.counts:type_name -> qbound.v1.SampleCounts
+	34, // 7: qbound.v1.LinkStatus.latest:type_name -> qbound.v1.PeriodReport
+	3,  // 8: qbound.v1.LinkStatus.lost:type_name -> qbound.v1.Lost
+	4,  // 9: qbound.v1.Lost.slots:type_name -> qbound.v1.IndexRange
+	4,  // 10: qbound.v1.Lost.reports:type_name -> qbound.v1.IndexRange
+	31, // 11: qbound.v1.Lost.found_time:type_name -> google.protobuf.Timestamp
+	1,  // 12: qbound.v1.CreateLinkRequest.link:type_name -> qbound.v1.Link
+	1,  // 13: qbound.v1.CreateLinkResponse.link:type_name -> qbound.v1.Link
+	1,  // 14: qbound.v1.GetLinkResponse.link:type_name -> qbound.v1.Link
+	28, // 15: qbound.v1.ListLinksRequest.labels:type_name -> qbound.v1.ListLinksRequest.LabelsEntry
+	1,  // 16: qbound.v1.ListLinksResponse.links:type_name -> qbound.v1.Link
+	1,  // 17: qbound.v1.UpdateLinkRequest.link:type_name -> qbound.v1.Link
+	35, // 18: qbound.v1.UpdateLinkRequest.update_mask:type_name -> google.protobuf.FieldMask
+	1,  // 19: qbound.v1.UpdateLinkResponse.link:type_name -> qbound.v1.Link
+	36, // 20: qbound.v1.SizeLinkRequest.find:type_name -> qbound.v1.Resource
+	37, // 21: qbound.v1.SizeLinkRequest.objective:type_name -> qbound.v1.Objective
+	38, // 22: qbound.v1.SizeLinkResponse.size:type_name -> qbound.v1.SizeResponse
+	39, // 23: qbound.v1.IngestRequest.samples:type_name -> qbound.v1.Samples
+	19, // 24: qbound.v1.IngestResponse.refusal:type_name -> qbound.v1.Refusal
+	33, // 25: qbound.v1.IngestResponse.counts:type_name -> qbound.v1.SampleCounts
+	29, // 26: qbound.v1.WatchRequest.labels:type_name -> qbound.v1.WatchRequest.LabelsEntry
+	0,  // 27: qbound.v1.WatchRequest.start:type_name -> qbound.v1.Start
+	21, // 28: qbound.v1.WatchRequest.cursors:type_name -> qbound.v1.Cursor
+	32, // 29: qbound.v1.WatchRequest.provisional_interval:type_name -> google.protobuf.Duration
+	32, // 30: qbound.v1.WatchRequest.heartbeat_interval:type_name -> google.protobuf.Duration
+	21, // 31: qbound.v1.WatchResponse.cursor:type_name -> qbound.v1.Cursor
+	34, // 32: qbound.v1.WatchResponse.report:type_name -> qbound.v1.PeriodReport
+	34, // 33: qbound.v1.WatchResponse.provisional:type_name -> qbound.v1.PeriodReport
+	1,  // 34: qbound.v1.WatchResponse.state:type_name -> qbound.v1.Link
+	31, // 35: qbound.v1.WatchResponse.start_time:type_name -> google.protobuf.Timestamp
+	40, // 36: qbound.v1.WatchResponse.previous_verdict:type_name -> qbound.v1.Verdict
+	5,  // 37: qbound.v1.LinkService.CreateLink:input_type -> qbound.v1.CreateLinkRequest
+	7,  // 38: qbound.v1.LinkService.GetLink:input_type -> qbound.v1.GetLinkRequest
+	9,  // 39: qbound.v1.LinkService.ListLinks:input_type -> qbound.v1.ListLinksRequest
+	11, // 40: qbound.v1.LinkService.UpdateLink:input_type -> qbound.v1.UpdateLinkRequest
+	13, // 41: qbound.v1.LinkService.DeleteLink:input_type -> qbound.v1.DeleteLinkRequest
+	17, // 42: qbound.v1.LinkService.Ingest:input_type -> qbound.v1.IngestRequest
+	20, // 43: qbound.v1.LinkService.Watch:input_type -> qbound.v1.WatchRequest
+	15, // 44: qbound.v1.LinkService.SizeLink:input_type -> qbound.v1.SizeLinkRequest
+	23, // 45: qbound.v1.LinkService.Backup:input_type -> qbound.v1.BackupRequest
+	25, // 46: qbound.v1.LinkService.Restore:input_type -> qbound.v1.RestoreRequest
+	6,  // 47: qbound.v1.LinkService.CreateLink:output_type -> qbound.v1.CreateLinkResponse
+	8,  // 48: qbound.v1.LinkService.GetLink:output_type -> qbound.v1.GetLinkResponse
+	10, // 49: qbound.v1.LinkService.ListLinks:output_type -> qbound.v1.ListLinksResponse
+	12, // 50: qbound.v1.LinkService.UpdateLink:output_type -> qbound.v1.UpdateLinkResponse
+	14, // 51: qbound.v1.LinkService.DeleteLink:output_type -> qbound.v1.DeleteLinkResponse
+	18, // 52: qbound.v1.LinkService.Ingest:output_type -> qbound.v1.IngestResponse
+	22, // 53: qbound.v1.LinkService.Watch:output_type -> qbound.v1.WatchResponse
+	16, // 54: qbound.v1.LinkService.SizeLink:output_type -> qbound.v1.SizeLinkResponse
+	24, // 55: qbound.v1.LinkService.Backup:output_type -> qbound.v1.BackupResponse
+	26, // 56: qbound.v1.LinkService.Restore:output_type -> qbound.v1.RestoreResponse
+	47, // [47:57] is the sub-list for method output_type
+	37, // [37:47] is the sub-list for method input_type
+	37, // [37:37] is the sub-list for extension type_name
+	37, // [37:37] is the sub-list for extension extendee
+	0,  // [0:37] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_link_proto_init() }
@@ -1914,7 +2062,7 @@ func file_qbound_v1_link_proto_init() {
 	file_qbound_v1_samples_proto_init()
 	file_qbound_v1_settings_proto_init()
 	file_qbound_v1_size_proto_init()
-	file_qbound_v1_link_proto_msgTypes[19].OneofWrappers = []any{
+	file_qbound_v1_link_proto_msgTypes[21].OneofWrappers = []any{
 		(*WatchResponse_Report)(nil),
 		(*WatchResponse_Provisional)(nil),
 		(*WatchResponse_State)(nil),
@@ -1926,7 +2074,7 @@ func file_qbound_v1_link_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_link_proto_rawDesc), len(file_qbound_v1_link_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   27,
+			NumMessages:   29,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

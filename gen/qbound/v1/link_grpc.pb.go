@@ -69,7 +69,9 @@ type LinkServiceClient interface {
 	SizeLink(ctx context.Context, in *SizeLinkRequest, opts ...grpc.CallOption) (*SizeLinkResponse, error)
 	// Backup sends every link with its retained samples and reports, while the
 	// server runs. Each link is whole as of some moment during the call. Joined,
-	// the chunks are a backup file.
+	// the chunks are a backup file. If anything that should be retained is lost,
+	// the file has all the rest and can be restored, but the call ends with
+	// DATA_LOSS.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
 	// Restore takes a backup file, in chunks, and adds its links. Each appears
 	// whole or not at all. One that is already there is left as it is, so a
@@ -247,7 +249,9 @@ type LinkServiceServer interface {
 	SizeLink(context.Context, *SizeLinkRequest) (*SizeLinkResponse, error)
 	// Backup sends every link with its retained samples and reports, while the
 	// server runs. Each link is whole as of some moment during the call. Joined,
-	// the chunks are a backup file.
+	// the chunks are a backup file. If anything that should be retained is lost,
+	// the file has all the rest and can be restored, but the call ends with
+	// DATA_LOSS.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
 	// Restore takes a backup file, in chunks, and adds its links. Each appears
 	// whole or not at all. One that is already there is left as it is, so a

@@ -82,7 +82,8 @@ func (x *Definition) GetCreated() *timestamppb.Timestamp {
 }
 
 // Segment is a record of a link's samples. Between them, a link's segments
-// cover each slot below Head.next_slot at least once, and always alike.
+// cover each slot below Head.next_slot at least once, and always alike, but for
+// those that were trimmed or are in Head.lost.
 type Segment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The index of the first slot of the first stretch.
@@ -168,7 +169,9 @@ type Head struct {
 	// Totals since the link was created.
 	Counts *v1.SampleCounts `protobuf:"bytes,4,opt,name=counts,proto3" json:"counts,omitempty"`
 	// Hashes of the last few writers' names, the current one first.
-	Writers       []uint64 `protobuf:"fixed64,5,rep,packed,name=writers,proto3" json:"writers,omitempty"`
+	Writers []uint64 `protobuf:"fixed64,5,rep,packed,name=writers,proto3" json:"writers,omitempty"`
+	// What damage to the store has cost the link. Unset if nothing.
+	Lost          *v1.Lost `protobuf:"bytes,6,opt,name=lost,proto3" json:"lost,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -234,6 +237,13 @@ func (x *Head) GetCounts() *v1.SampleCounts {
 func (x *Head) GetWriters() []uint64 {
 	if x != nil {
 		return x.Writers
+	}
+	return nil
+}
+
+func (x *Head) GetLost() *v1.Lost {
+	if x != nil {
+		return x.Lost
 	}
 	return nil
 }
@@ -537,14 +547,15 @@ const file_qbound_storage_v1_records_proto_rawDesc = "" +
 	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x128\n" +
 	"\tstretches\x18\x02 \x03(\v2\x1a.qbound.storage.v1.StretchR\tstretches\x12/\n" +
 	"\bsettings\x18\x03 \x01(\v2\x13.qbound.v1.SettingsR\bsettings\x127\n" +
-	"\bcounters\x18\x04 \x01(\v2\x1b.qbound.storage.v1.CountersR\bcounters\"\xdf\x01\n" +
+	"\bcounters\x18\x04 \x01(\v2\x1b.qbound.storage.v1.CountersR\bcounters\"\x84\x02\n" +
 	"\x04Head\x12\x1b\n" +
 	"\tnext_slot\x18\x01 \x01(\x04R\bnextSlot\x124\n" +
 	"\awritten\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\awritten\x129\n" +
 	"\n" +
 	"start_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12/\n" +
 	"\x06counts\x18\x04 \x01(\v2\x17.qbound.v1.SampleCountsR\x06counts\x12\x18\n" +
-	"\awriters\x18\x05 \x03(\x06R\awriters\"\xdc\x01\n" +
+	"\awriters\x18\x05 \x03(\x06R\awriters\x12#\n" +
+	"\x04lost\x18\x06 \x01(\v2\x0f.qbound.v1.LostR\x04lost\"\xdc\x01\n" +
 	"\x06Result\x12/\n" +
 	"\x06report\x18\x01 \x01(\v2\x17.qbound.v1.PeriodReportR\x06report\x12=\n" +
 	"\x10previous_verdict\x18\x02 \x01(\x0e2\x12.qbound.v1.VerdictR\x0fpreviousVerdict\x129\n" +
@@ -596,8 +607,9 @@ var file_qbound_storage_v1_records_proto_goTypes = []any{
 	(*v1.Settings)(nil),           // 10: qbound.v1.Settings
 	(*Counters)(nil),              // 11: qbound.storage.v1.Counters
 	(*v1.SampleCounts)(nil),       // 12: qbound.v1.SampleCounts
-	(*v1.PeriodReport)(nil),       // 13: qbound.v1.PeriodReport
-	(v1.Verdict)(0),               // 14: qbound.v1.Verdict
+	(*v1.Lost)(nil),               // 13: qbound.v1.Lost
+	(*v1.PeriodReport)(nil),       // 14: qbound.v1.PeriodReport
+	(v1.Verdict)(0),               // 15: qbound.v1.Verdict
 }
 var file_qbound_storage_v1_records_proto_depIdxs = []int32{
 	7,  // 0: qbound.storage.v1.Definition.link:type_name -> qbound.v1.Link
@@ -608,16 +620,17 @@ var file_qbound_storage_v1_records_proto_depIdxs = []int32{
 	8,  // 5: qbound.storage.v1.Head.written:type_name -> google.protobuf.Timestamp
 	8,  // 6: qbound.storage.v1.Head.start_time:type_name -> google.protobuf.Timestamp
 	12, // 7: qbound.storage.v1.Head.counts:type_name -> qbound.v1.SampleCounts
-	13, // 8: qbound.storage.v1.Result.report:type_name -> qbound.v1.PeriodReport
-	14, // 9: qbound.storage.v1.Result.previous_verdict:type_name -> qbound.v1.Verdict
-	8,  // 10: qbound.storage.v1.Result.start_time:type_name -> google.protobuf.Timestamp
-	6,  // 11: qbound.storage.v1.Checkpoint.models:type_name -> qbound.storage.v1.Tails
-	14, // 12: qbound.storage.v1.Checkpoint.verdict:type_name -> qbound.v1.Verdict
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	13, // 8: qbound.storage.v1.Head.lost:type_name -> qbound.v1.Lost
+	14, // 9: qbound.storage.v1.Result.report:type_name -> qbound.v1.PeriodReport
+	15, // 10: qbound.storage.v1.Result.previous_verdict:type_name -> qbound.v1.Verdict
+	8,  // 11: qbound.storage.v1.Result.start_time:type_name -> google.protobuf.Timestamp
+	6,  // 12: qbound.storage.v1.Checkpoint.models:type_name -> qbound.storage.v1.Tails
+	15, // 13: qbound.storage.v1.Checkpoint.verdict:type_name -> qbound.v1.Verdict
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_qbound_storage_v1_records_proto_init() }
