@@ -39,7 +39,14 @@ func (c *cursor) isNext(r store.Result) bool {
 
 // oldestPeriod returns a link's oldest retained period, or else the next to be reported.
 func (s *Service) oldestPeriod(ctx context.Context, link store.State) (uint32, error) {
-	r, err := s.store.ResultFrom(ctx, link.Def.ID(), 0)
+	id := link.Def.ID()
+	r, err := s.store.ResultFrom(ctx, id, 0)
+	if err == nil && r.Message == nil && link.ReportedPeriods() > 0 { // they were trimmed, or the answer is out of date
+		if err := s.store.Journal.Results.Confirm(ctx, id); err != nil {
+			return 0, err
+		}
+		r, err = s.store.ResultFrom(ctx, id, 0)
+	}
 	if r.Message == nil {
 		return link.ReportedPeriods(), err
 	}
@@ -64,14 +71,17 @@ func (s *Service) nextResult(ctx context.Context, c *cursor, link store.State) (
 	return r.Message, nil
 }
 
-// awaitResult is readResult, but asks again for a while if there is none. Only a
-// later result proves a gap: "none" may be the answer of a JetStream server that has
-// just lost its place as the stream's leader.
+// awaitResult is readResult, but believes in a gap only once the stream's leader has been
+// confirmed. Even then it asks again for a while if there is no later result, since a
+// leader that was replaced may hear of that a moment after the others.
 func (s *Service) awaitResult(ctx context.Context, c *cursor) (store.Result, error) {
 	backoff := retry.ForServer()
 	for rereads := 0; ; rereads++ {
 		r, err := s.readResult(ctx, c)
-		if err != nil || r.Message != nil || rereads == maxRereads {
+		if err != nil || c.isNext(r) || rereads > 0 && r.Message != nil || rereads == maxRereads {
+			return r, err
+		}
+		if err := s.store.Journal.Results.Confirm(ctx, c.id); err != nil {
 			return r, err
 		}
 		if err := backoff.Wait(ctx); err != nil {
