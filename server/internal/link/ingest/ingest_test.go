@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/background"
 	"github.com/qbound/qbound/server/internal/link/store"
 	"github.com/qbound/qbound/server/internal/link/store/storetest"
@@ -239,5 +240,41 @@ func TestAClosedPeriodMakesAJob(t *testing.T) {
 	}
 	if a := send(ctx, t, session, "absent", "samples {bits: 1}"); !errors.Is(a.Refusal, store.ErrNotFound) {
 		t.Errorf("a batch for no link has the refusal %v", a.Refusal)
+	}
+}
+
+func TestANodeThatMissedADeletionAcknowledgesNothingToTheOldLink(t *testing.T) {
+	s := storetest.Open(t)
+	for _, hadSamples := range []bool{false, true} {
+		t.Run(fmt.Sprint("had samples: ", hadSamples), func(t *testing.T) {
+			name := t.Name()
+			old, cutOff := storetest.Define(t, s, name, ""), store.New(s.Journal) // which follows nothing
+			_, err := cutOff.ReadDefinition(t.Context(), name)
+			storetest.Must(t, err)
+			session, ctx := newSession(t, cutOff)
+			if hadSamples {
+				send(ctx, t, session, name, "samples {bits: 7}")
+			}
+			storetest.Delete(t, s, name)
+			storetest.Must(t, s.Purge(t.Context(), old.ID()))
+			anew := storetest.Define(t, s, name, "")
+
+			const batch = "samples {bits: [7, 2]}"
+			answers := make(chan Answer, 1)
+			session.Submit(storetest.Parse(t, &qboundv1.IngestRequest{Link: name}, batch), func(a Answer) { answers <- a })
+			select {
+			case a := <-answers:
+				t.Fatalf("the batch is answered with %+v", a)
+			case <-ctx.Done():
+			}
+			if err := context.Cause(ctx); !errors.Is(err, journal.ErrUnavailable) {
+				t.Fatalf("the session fails with %v, which a client would not try again", err)
+			}
+			session, ctx = newSession(t, cutOff)
+			send(ctx, t, session, name, batch)
+			if head, err := s.ReadHead(t.Context(), anew.ID(), nil); err != nil || head.Message.GetNextSlot() != 2 {
+				t.Errorf("the new link has the head {%v} and %v, want 2 slots", head.Message, err)
+			}
+		})
 	}
 }

@@ -127,8 +127,19 @@ func (w *writer) storeGroup(ctx context.Context, s *store.Store, id, name string
 // as it can. It returns their answers. A batch that is too large for one record gets
 // none until its last part is written: each call takes it as sent again, and adds more.
 func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name string, group []batch) ([]Answer, error) {
+	// The view may have missed the link's deletion. That purges its segments, so a write
+	// that follows one then fails. Any other would succeed, and be lost.
+	follows := w.head.Message != nil && w.head.Sequence > 0
+	if !follows {
+		if _, err := s.ReadDefinition(ctx, name); err != nil {
+			return nil, err
+		}
+	}
 	state := s.View.State(id)
 	if state.Def == nil {
+		if _, replaced := s.View.IDOf(name); replaced {
+			return nil, store.Errorf(journal.ErrUnavailable, "link %q has just been made anew; send the samples again", name)
+		}
 		return []Answer{{Refusal: store.NotFound(name)}}, nil
 	}
 	if w.head.Message == nil || w.head.Sequence < state.Head.Sequence {
