@@ -3,14 +3,9 @@ package main
 import (
 	"context"
 	"fmt"
-	"net"
-	"net/http"
-	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
@@ -22,148 +17,10 @@ import (
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/clitest"
 )
 
-// A daemon is a process on loopback that can be killed, and started again.
-type daemon struct {
-	t       testing.TB
-	command []string
-	addr    string
-	ready   string // the URL of its readiness check
-	log     string
-	cmd     *exec.Cmd
-}
-
-func (d *daemon) start() {
-	log, err := os.OpenFile(d.log, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
-	clitest.Must(d.t, err)
-	d.cmd = exec.Command(d.command[0], d.command[1:]...)
-	d.cmd.Stderr, d.cmd.SysProcAttr = log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	clitest.Must(d.t, d.cmd.Start())
-	clitest.Must(d.t, log.Close())
-}
-
-func (d *daemon) kill() {
-	_ = d.cmd.Process.Kill() // it may have ended
-	_ = d.cmd.Wait()
-}
-
-func (d *daemon) pause(length time.Duration) {
-	clitest.Must(d.t, d.cmd.Process.Signal(syscall.SIGSTOP))
-	time.Sleep(length)
-	clitest.Must(d.t, d.cmd.Process.Signal(syscall.SIGCONT))
-}
-
-func (d *daemon) isReady() bool {
-	resp, err := (&http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{DisableKeepAlives: true}}).Get(d.ready)
-	return err == nil && resp.Body.Close() == nil && resp.StatusCode == http.StatusOK
-}
-
-func (d *daemon) await(ready bool) {
-	d.t.Helper()
-	for start := time.Now(); d.isReady() != ready; time.Sleep(50 * time.Millisecond) {
-		if time.Since(start) > 2*time.Minute {
-			log, _ := os.ReadFile(d.log)
-			d.t.Fatalf("%s is never ready=%v; its log ends:\n%s", d.ready, ready, log[max(0, len(log)-3000):])
-		}
-	}
-}
-
-// A rig is NATS servers, and qbound nodes that share them.
-type rig struct {
-	t             testing.TB
-	dir           string
-	stores, nodes []*daemon
-	port          int
-}
-
-// freeAddress returns one below the ports that the system hands out, so that
-// nothing takes it while its daemon is down.
-func (r *rig) freeAddress() string {
-	for ; ; r.port++ {
-		addr := "127.0.0.1:" + strconv.Itoa(20000+(os.Getpid()*37+r.port)%10000)
-		if l, err := net.Listen("tcp", addr); err == nil && l.Close() == nil {
-			r.port++
-			return addr
-		}
-	}
-}
-
-func (r *rig) build(name string, args ...string) string {
-	binary := filepath.Join(r.dir, name)
-	if out, err := exec.CommandContext(r.t.Context(), "go", append([]string{"build", "-o", binary}, args...)...).CombinedOutput(); err != nil {
-		r.t.Fatalf("%v: %s", err, out)
-	}
-	return binary
-}
-
-func (r *rig) launch(addr, ready string, command ...string) *daemon {
-	d := &daemon{t: r.t, command: command, addr: addr, ready: ready, log: filepath.Join(r.dir, strings.ReplaceAll(addr, ":", "-")+".log")}
-	d.start()
-	r.t.Cleanup(d.kill)
-	return d
-}
-
-// newRig starts one NATS server, or a cluster of them, syncing every write.
-func newRig(t testing.TB, stores int) *rig {
-	if testing.Short() {
-		t.Skip("builds two programs, and runs a cluster of them")
-	}
-	r := &rig{t: t, dir: t.TempDir()}
-	binary := r.build("nats-server", "github.com/nats-io/nats-server/v2")
-	var peers, routes []string
-	for range stores {
-		peers = append(peers, r.freeAddress())
-		routes = append(routes, strconv.Quote("nats://"+peers[len(peers)-1]))
-	}
-	for i, peer := range peers {
-		addr, monitor, path := r.freeAddress(), r.freeAddress(), filepath.Join(r.dir, strconv.Itoa(i))
-		config := fmt.Sprintf("server_name: %q\nlisten: %q\nhttp: %q\njetstream {store_dir: %q, sync_interval: always}\n", strconv.Itoa(i), addr, monitor, path)
-		if stores > 1 {
-			config += fmt.Sprintf("cluster {name: test, listen: %q, routes: [%s]}\n", peer, strings.Join(routes, ","))
-		}
-		clitest.Must(t, os.WriteFile(path+".conf", []byte(config), 0o600))
-		r.stores = append(r.stores, r.launch(addr, "http://"+monitor+"/healthz", binary, "-c", path+".conf"))
-	}
-	for _, d := range r.stores {
-		d.await(true)
-	}
-	return r
-}
-
-// addNode starts a node. The command ends with the binary.
-func (r *rig) addNode(command ...string) {
-	addr, web := r.freeAddress(), r.freeAddress()
-	d := r.launch(addr, "http://"+web+"/-/ready", append(command, "serve", "--listen", addr, "--http", web, "--nats", addresses(r.stores, 0))...)
-	d.await(true)
-	r.nodes = append(r.nodes, d)
-}
-
-// addresses lists those of some daemons, from one of them on.
-func addresses(all []*daemon, first int) string {
-	var list []string
-	for i := range all {
-		list = append(list, all[(first+i)%len(all)].addr)
-	}
-	return strings.Join(list, ",")
-}
-
-func (r *rig) dial(first int, opts ...client.Option) *client.Client {
-	c, err := client.New(addresses(r.nodes, first), opts...)
-	clitest.Must(r.t, err)
-	r.t.Cleanup(func() { _ = c.Close() })
-	return c
-}
-
 // exporters counts the nodes whose metrics have a text.
 func (r *rig) exporters(text string) (n int) {
 	for _, d := range r.nodes {
-		resp, err := (&http.Client{Transport: &http.Transport{DisableKeepAlives: true}}).Get(strings.Replace(d.ready, "/-/ready", "/metrics", 1))
-		if err != nil {
-			continue
-		}
-		var body strings.Builder
-		clitest.Must(r.t, resp.Write(&body))
-		clitest.Must(r.t, resp.Body.Close())
-		if strings.Contains(body.String(), text) {
+		if metrics, err := d.get("/metrics"); err == nil && strings.Contains(string(metrics), text) {
 			n++
 		}
 	}
@@ -171,7 +28,8 @@ func (r *rig) exporters(text string) (n int) {
 }
 
 func TestClusterTakesABackupAndOutlivesItsQuorum(t *testing.T) {
-	r, old := newRig(t, 3), newProcess(t)
+	r, old := newRig(t, nil), newProcess(t)
+	r.addStores(buildNATS(t), 3)
 	r.addNode(old.binary)
 	r.addNode(old.binary)
 	nodes, file := " --server "+addresses(r.nodes, 0), filepath.Join(t.TempDir(), "backup")
@@ -224,8 +82,8 @@ func TestClusterTakesABackupAndOutlivesItsQuorum(t *testing.T) {
 // of one. Each has a core, and the periods are slow to solve.
 func BenchmarkTwoNodes(b *testing.B) {
 	const links, periods, slots = 48, 2, 400
-	r := newRig(b, 1)
-	binary := r.build("qbound", ".")
+	r, binary := newRig(b, nil), build(b, ".")
+	r.addStores(buildNATS(b), 1)
 	var took [2]time.Duration
 	for core := range took {
 		r.addNode("taskset", "-c", strconv.Itoa(core), binary)

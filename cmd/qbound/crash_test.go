@@ -36,12 +36,19 @@ type process struct {
 
 func newProcess(t testing.TB) *process {
 	t.Helper()
-	p := &process{t: t, binary: filepath.Join(t.TempDir(), "qbound.exe"), dir: t.TempDir(), addr: "127.0.0.1:0"}
-	if out, err := exec.CommandContext(t.Context(), "go", "build", "-o", p.binary, ".").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
+	p := &process{t: t, binary: build(t, "."), dir: t.TempDir(), addr: "127.0.0.1:0"}
 	p.start()
 	return p
+}
+
+// build runs go build, and returns the program's path.
+func build(t testing.TB, args ...string) string {
+	t.Helper()
+	binary := filepath.Join(t.TempDir(), "program.exe")
+	if out, err := exec.CommandContext(t.Context(), "go", append([]string{"build", "-o", binary}, args...)...).CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	return binary
 }
 
 var listening = regexp.MustCompile(`listening.*?(127\.0\.0\.1:\d+)`)
@@ -86,15 +93,19 @@ type feed struct {
 	acked atomic.Uint64
 }
 
-// write adds n random slots. Whole numbers keep sums exact, and none is zero, so
-// a slot that is lost or counted twice changes its period's total.
-func (f *feed) write(t *testing.T, w *client.Writer, rng *rand.Rand, n int) {
-	t.Helper()
+// grow adds n random slots, and returns them. Whole numbers keep sums exact, and none
+// is zero, so a slot that is lost or counted twice changes its period's total.
+func (f *feed) grow(rng *rand.Rand, n int) *client.Samples {
 	first := len(f.bits)
 	for range n {
 		f.bits = append(f.bits, float64(1+rng.IntN(18)))
 	}
-	clitest.Must(t, w.Write(t.Context(), f.name, &client.Samples{FirstSlot: uint64(first), Bits: f.bits[first:]}))
+	return &client.Samples{FirstSlot: uint64(first), Bits: f.bits[first:]}
+}
+
+func (f *feed) write(t *testing.T, w *client.Writer, rng *rand.Rand, n int) {
+	t.Helper()
+	clitest.Must(t, w.Write(t.Context(), f.name, f.grow(rng, n)))
 }
 
 // A witness keeps the final reports of one watch.
@@ -244,7 +255,7 @@ func TestSIGKILLLosesAndRepeatsNothing(t *testing.T) {
 	for _, f := range feeds {
 		periods := len(f.bits) / crashPeriodSlots
 		t.Logf("%s: %d slots in %d periods", f.name, len(f.bits), periods)
-		want := analyzed(t, f.bits)
+		want := analyzed(t, f.bits, crashPeriodSlots)
 		late := witnessOf(&client.WatchRequest{Link: f.name})
 		for who, w := range map[string]*witness{"its label's": all, "its own": own[f.name], "a late": late} {
 			got, err := w.await(f.name, periods)
@@ -259,14 +270,14 @@ func TestSIGKILLLosesAndRepeatsNothing(t *testing.T) {
 	}
 }
 
-// analyzed returns what qbound analyze reports.
-func analyzed(t *testing.T, bits []float64) []*client.PeriodReport {
+// analyzed returns what qbound analyze reports, for periods of so many slots.
+func analyzed(t *testing.T, bits []float64, periodSlots int) []*client.PeriodReport {
 	t.Helper()
 	var file strings.Builder
 	for _, v := range bits {
 		fmt.Fprintln(&file, v)
 	}
-	r := clitest.Run(t, file.String(), "analyze - --values bits --output json"+crashFlags)
+	r := clitest.Run(t, file.String(), fmt.Sprintf("analyze - --values bits --output json%s--period %ds", crashFlags, periodSlots))
 	if r.Code != cli.ExitSuccess && r.Code != cli.ExitUnmet {
 		t.Fatalf("analyze: exit %d: %s", r.Code, r.Stderr)
 	}

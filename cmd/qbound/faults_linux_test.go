@@ -2,59 +2,78 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/clitest"
 )
 
 var (
-	faultCount  = flag.Int("faults", 8, "faults in TestFaults, and in each run of TestCheckersNeedTheirGuards")
-	faultSeed   = flag.Uint64("faults.seed", 1, "chooses the faults and the samples")
-	faultGuards = flag.Bool("faults.guards", false, "run TestCheckersNeedTheirGuards, which takes minutes")
+	faultCount    = flag.Int("faults", 2*len(faults), "faults in TestFaults, and in each run of TestCheckersNeedTheirGuards")
+	faultClusters = flag.Int("faults.clusters", 2, "clusters that share the faults of TestFaults, and run at once")
+	faultKind     = flag.String("faults.only", "", "run only the kinds of fault whose names have this text")
+	faultSeed     = flag.Uint64("faults.seed", 1, "chooses the faults, the losses of power and the samples")
+	faultGuards   = flag.Bool("faults.guards", false, "run the tests that take a guard away, which take minutes")
 )
 
 // A history is what one link went through.
 type history struct {
-	bits     []float64 // all of them acknowledged, unless the writer failed
+	feed                   // all of its slots are acknowledged in the end, unless the writer failed
+	written  atomic.Uint64 // how many it has so far
+	own      *witness      // of this link alone
 	writeErr error
+
 	status   *client.LinkStatus
 	stored   int                      // the reports in JetStream itself
 	read     []*client.PeriodReport   // afterwards, from the start
 	watched  [][]*client.PeriodReport // meanwhile, by each watcher
+	watchErr error
 	offline  []*client.PeriodReport
 }
 
 func (h *history) periods() int { return len(h.bits) / crashPeriodSlots }
 
-// A checker is one guarantee, with the code that guards it: a file, a text in it,
-// and what it is without the guard.
+// A checker is one guarantee, with the code that guards it.
 type checker struct {
-	check               func(*history) error
-	file, guard, broken string
+	check func(*workload) error
+	guard guard
+}
+
+func eachLink(check func(*history) error) func(*workload) error {
+	return func(w *workload) (all error) {
+		for _, h := range w.links {
+			if err := check(h); err != nil {
+				all = errors.Join(all, fmt.Errorf("link %s: %w", h.name, err))
+			}
+		}
+		return all
+	}
+}
+
+// firstFew joins the first of some errors.
+func firstFew(all []error) error {
+	const few = 10
+	if len(all) > few {
+		return fmt.Errorf("%w\nand %d more", errors.Join(all[:few]...), len(all)-few)
+	}
+	return errors.Join(all...)
 }
 
 var checkers = map[string]checker{
-	"no acknowledged sample is lost or counted twice": {func(h *history) error {
+	"no acknowledged sample is lost or counted twice": {eachLink(func(h *history) error {
 		if h.writeErr != nil {
 			return h.writeErr
 		}
@@ -67,16 +86,16 @@ var checkers = map[string]checker{
 			}
 		}
 		return nil
-	}, "ingest/builder.go", "in.samples.GetFirstSlot(), in.samples.GetBits()", "b.head.GetNextSlot(), in.samples.GetBits()"},
+	}), guard{"link/ingest/builder.go", "in.samples.GetFirstSlot(), in.samples.GetBits()", "b.head.GetNextSlot(), in.samples.GetBits()"}},
 
-	"each period has one report": {func(h *history) error {
+	"each period has one report": {eachLink(func(h *history) error {
 		if h.stored != h.periods() {
 			return fmt.Errorf("%d reports are stored for %d periods", h.stored, h.periods())
 		}
 		return nil
-	}, "solve/solve.go", "last.Sequence == 0 || period >", "true || period >"},
+	}), guard{"link/solve/solve.go", "last.Sequence == 0 || period >", "true || period >"}},
 
-	"a watcher sees no gap, repeat or disorder": {func(h *history) error {
+	"a watcher sees no gap, repeat or disorder": {eachLink(func(h *history) error {
 		for w, reports := range h.watched {
 			for i, r := range reports {
 				if int(r.GetPeriod()) != i {
@@ -84,13 +103,13 @@ var checkers = map[string]checker{
 				}
 			}
 			if len(reports) < h.periods() {
-				return fmt.Errorf("watcher %d saw %d of %d periods", w, len(reports), h.periods())
+				return errors.Join(fmt.Errorf("watcher %d saw %d of %d periods", w, len(reports), h.periods()), h.watchErr)
 			}
 		}
 		return nil
-	}, "watch/watcher.go", "return period, nil", "return max(period, link.ReportedPeriods()), nil"},
+	}), guard{"link/watch/watcher.go", "return period, nil", "return max(period, link.ReportedPeriods()), nil"}},
 
-	"reports equal those of an offline run": {func(h *history) error {
+	"reports equal those of an offline run": {eachLink(func(h *history) error {
 		for _, r := range slices.Concat(append(h.watched, h.read)...) {
 			if i := int(r.GetPeriod()); i >= len(h.offline) || !proto.Equal(r, h.offline[i]) {
 				return fmt.Errorf("period %d differs", i)
@@ -100,218 +119,155 @@ var checkers = map[string]checker{
 			return fmt.Errorf("%d of %d periods can be read", len(h.read), h.periods())
 		}
 		return nil
-	}, "solve/cursor.go", "= from.State.GetObservedBits()", "= 0"},
-}
+	}), guard{"link/solve/cursor.go", "Observed: m.GetObservedBits()", "Observed: 0"}},
 
-// TestFaults runs three NATS servers and three nodes, with writers and watchers,
-// while it kills and pauses nodes and stream leaders.
-func TestFaults(t *testing.T) {
-	r := newRig(t, 3)
-	for name, h := range r.endure(t, r.build("qbound", ".")) {
-		for guarantee, c := range checkers {
-			if err := c.check(h); err != nil {
-				t.Errorf("link %s: not so that %s: %v", name, guarantee, err)
+	"no node denies what another has acknowledged": {func(w *workload) error {
+		if w.answers == 0 {
+			return errors.New("no probe was answered")
+		}
+		return firstFew(w.denials)
+	}, guard{"journal/confirm.go", "l.journal.embedded != nil", "true"}},
+
+	"no node names a slot as lost, or logs an error": {func(w *workload) error {
+		alarms := slices.Clone(w.named)
+		for _, d := range w.nodes {
+			if err := d.alarm(); err != nil {
+				alarms = append(alarms, err)
 			}
 		}
+		return firstFew(alarms)
+	}, guard{"link/store/cache.go", " || l.segments[i].after >= sequence", ""}},
+}
+
+// TestFaults runs clusters of three NATS servers and three nodes, each in a network namespace
+// of its own. Under writers and watchers, it kills them, pauses them and cuts them apart.
+// With -artifacts, their logs are kept.
+func TestFaults(t *testing.T) {
+	skipIfShort(t)
+	newNetwork(t) // so as to skip before building
+	nats, binary := buildNATS(t), build(t, ".")
+	var clusters sync.WaitGroup
+	var mu sync.Mutex
+	done := map[string]int{}
+	for i := range *faultClusters {
+		// A cluster mostly waits for elections, so these are not held to one a core.
+		clusters.Go(func() {
+			t.Run(fmt.Sprint("cluster ", i), func(t *testing.T) {
+				w := endure(t, nats, binary, *faultCount*i / *faultClusters, *faultCount*(i+1) / *faultClusters, func(f fault) {
+					mu.Lock()
+					defer mu.Unlock()
+					done[f.name]++
+				})
+				for guarantee, c := range checkers {
+					if err := c.check(w); err != nil {
+						t.Errorf("not so that %s: %v", guarantee, err)
+					}
+				}
+			})
+		})
+	}
+	clusters.Wait()
+	for _, name := range slices.Sorted(maps.Keys(done)) {
+		t.Logf("%4d × %s", done[name], name)
 	}
 }
 
 func TestCheckersNeedTheirGuards(t *testing.T) {
-	if !*faultGuards {
-		t.Skip("needs -faults.guards")
-	}
 	for guarantee, c := range checkers {
 		t.Run(guarantee, func(t *testing.T) {
-			r := newRig(t, 3)
-			path, err := filepath.Abs("../../server/internal/link/" + c.file)
-			clitest.Must(t, err)
-			source, err := os.ReadFile(path)
-			clitest.Must(t, err)
-			if strings.Count(string(source), c.guard) != 1 {
-				t.Fatalf("%s does not have the guard %q once", c.file, c.guard)
+			c.guard.remove(t) // it must be there, even if the rest is skipped
+			if !*faultGuards {
+				t.Skip("needs -faults.guards")
 			}
-			broken, overlay := filepath.Join(r.dir, "broken.go"), filepath.Join(r.dir, "overlay.json")
-			clitest.Must(t, os.WriteFile(broken, []byte(strings.Replace(string(source), c.guard, c.broken, 1)), 0o600))
-			replace, err := json.Marshal(map[string]map[string]string{"Replace": {path: broken}})
-			clitest.Must(t, err)
-			clitest.Must(t, os.WriteFile(overlay, replace, 0o600))
-			for name, h := range r.endure(t, r.build("qbound", "-overlay", overlay, ".")) {
-				if err := c.check(h); err != nil {
-					t.Logf("link %s: %v", name, err)
-					return
-				}
+			t.Parallel()
+			err := c.check(endure(t, buildNATS(t), buildWithout(t, c.guard), 0, *faultCount, func(fault) {}))
+			if err == nil {
+				t.Fatal("the checker passes without its guard; try more faults")
 			}
-			t.Error("the checker passes without its guard; try more faults")
+			t.Log(err)
 		})
 	}
 }
 
-// endure runs the faults on nodes of a binary, and returns each link's history.
-func (r *rig) endure(t *testing.T, binary string) map[string]*history {
+// endure runs the faults of the turns from first up to end, on a new cluster. It calls done
+// after each, and returns what the clients went through.
+func endure(t *testing.T, nats, binary string, first, end int, done func(fault)) *workload {
+	kinds := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool { return !strings.Contains(f.name, *faultKind) })
+	if len(kinds) == 0 {
+		t.Fatalf("no kind of fault has %q in its name", *faultKind)
+	}
+	r := newRig(t, newNetwork(t))
+	r.addStores(nats, 3)
 	for range 3 {
 		r.addNode(binary)
 	}
-	conn, err := nats.Connect(addresses(r.stores, 0), nats.MaxReconnects(-1), nats.ReconnectWait(100*time.Millisecond))
-	clitest.Must(t, err)
-	defer conn.Close()
-	js, err := jetstream.New(conn)
-	clitest.Must(t, err)
+	rng := rand.New(rand.NewPCG(*faultSeed, uint64(first)))
+	w := r.startWorkload(rng.Uint64())
+	in := &injector{rig: r, rng: rng, js: r.connect(), load: w}
 
-	watching, stopWatching := context.WithCancel(t.Context())
-	var watchers, writers sync.WaitGroup
-	defer watchers.Wait()
-	defer stopWatching()
-	watch := func(node int, link string) *witness {
-		w, c := &witness{reports: map[string][]*client.PeriodReport{}}, r.dial(node)
-		watchers.Go(func() {
-			w.watch(watching, c, &client.WatchRequest{Link: link, HeartbeatInterval: durationpb.New(200 * time.Millisecond)})
-		})
-		return w
+	// Each round has every kind once, in an order of its own.
+	for turn := first; turn < end && !w.stop.Load(); turn++ {
+		if turn == first || turn%len(kinds) == 0 {
+			round := rand.New(rand.NewPCG(*faultSeed, uint64(turn/len(kinds))))
+			slices.SortFunc(kinds, func(a, b fault) int { return strings.Compare(a.name, b.name) })
+			round.Shuffle(len(kinds), func(i, j int) { kinds[i], kinds[j] = kinds[j], kinds[i] })
+		}
+		f := kinds[turn%len(kinds)]
+		in.awaitRecovery()
+		t.Logf("%s fault %d: %s", time.Now().Format(time.TimeOnly), turn, f.name)
+		f.inflict(in)
+		done(f)
 	}
+	in.awaitRecovery()
+	w.stop.Store(true)
+	w.writers.Wait()
+	w.probes.Wait()
 
-	// Each node begins with one writer, and with a watcher of every link.
-	histories, own := map[string]*history{}, map[string]*witness{}
-	var acks atomic.Int64
-	var stop atomic.Bool
-	defer writers.Wait()
-	defer stop.Store(true)
-	for node := range r.nodes {
-		feeds := []*feed{{name: fmt.Sprint(node, "a")}, {name: fmt.Sprint(node, "b")}}
-		for _, f := range feeds {
-			clitest.Succeed(t, "", "link create "+f.name+crashFlags+"--server "+addresses(r.nodes, node))
-			histories[f.name], own[f.name] = new(history), watch(node+1, f.name)
-		}
-		w := r.dial(node, client.WithRetryLimit(3*time.Minute)).NewWriter(
-			client.WithAnswerTimeout(2*time.Second), client.WithAcks(func(*client.IngestResponse) { acks.Add(1) }))
-		results := []*history{histories[feeds[0].name], histories[feeds[1].name]}
-		writers.Go(func() {
-			writeUntil(t.Context(), &stop, w, rand.New(rand.NewPCG(*faultSeed, uint64(node))), feeds, results)
-		})
+	slots := 0
+	for _, h := range w.links {
+		w.complete(t, h, in.js)
+		slots += len(h.bits)
 	}
-	all := []*witness{watch(0, ""), watch(1, ""), watch(2, "")}
+	t.Logf("%d slots in %d periods; %d probes were answered", slots, slots/crashPeriodSlots, w.answers)
+	return w
+}
 
-	rng, done := rand.New(rand.NewPCG(*faultSeed, 99)), map[string]int{}
-	for i := range *faultCount {
-		for start, before := time.Now(), acks.Load(); acks.Load() < before+20 && !stop.Load(); time.Sleep(10 * time.Millisecond) {
-			if time.Since(start) > 2*time.Minute {
-				t.Fatalf("nothing is acknowledged after fault %d", i)
-			}
-		}
-		if stop.Load() { // a writer has failed
-			break
-		}
-		done[r.inflict(js, rng, i)]++
+// awaitRecovery returns once every daemon is ready, and every link takes samples. Or the
+// next fault could leave two NATS servers down at once.
+func (in *injector) awaitRecovery() {
+	for _, d := range slices.Concat(in.stores, in.nodes) {
+		d.await(true)
 	}
-	stop.Store(true)
-	writers.Wait()
+	in.awaitWriters()
+}
 
-	slots, periods := 0, 0
-	for _, name := range slices.Sorted(maps.Keys(histories)) {
-		h := histories[name]
-		if h.writeErr != nil {
-			continue
-		}
-		h.offline, slots, periods = analyzed(t, h.bits), slots+len(h.bits), periods+h.periods()
-		for _, w := range append(all, own[name], watch(0, name)) {
-			reports, err := w.await(name, h.periods())
-			if err != nil {
-				t.Logf("a watcher of %s failed: %v", name, err)
-			}
-			h.watched = append(h.watched, reports)
-		}
-		h.read, h.watched = h.watched[len(h.watched)-1], h.watched[:len(h.watched)-1]
-		r.persist(func() error {
-			link, err := r.dial(0).GetLink(t.Context(), name)
-			h.status = link.GetStatus()
+// complete fills in the rest of a link's history, once its writer has ended.
+func (w *workload) complete(t *testing.T, h *history, js jetstream.JetStream) {
+	h.offline = analyzed(t, h.bits, crashPeriodSlots)
+	if h.writeErr != nil {
+		return
+	}
+	for _, seen := range slices.Concat(w.all, []*witness{h.own, w.watch(0, &client.WatchRequest{Link: h.name})}) {
+		reports, err := seen.await(h.name, h.periods())
+		h.watched, h.watchErr = append(h.watched, reports), errors.Join(h.watchErr, err)
+	}
+	h.read, h.watched = h.watched[len(h.watched)-1], h.watched[:len(h.watched)-1]
+	for _, c := range w.direct {
+		clitest.Must(t, eventually(func() error {
+			link, err := c.GetLink(t.Context(), h.name)
 			if err == nil {
+				w.noteLost(link)
+				h.status = link.GetStatus()
 				h.stored, err = storedReports(t.Context(), js, link.GetId())
 			}
 			return err
-		})
-	}
-	t.Logf("faults: %v; %d slots in %d periods", done, slots, periods)
-	return histories
-}
-
-// writeUntil writes random batches until it is stopped, and then ends each period.
-func writeUntil(ctx context.Context, stop *atomic.Bool, w *client.Writer, rng *rand.Rand, feeds []*feed, results []*history) {
-	var err error
-	write := func(f *feed, n int) {
-		first := len(f.bits)
-		for range n {
-			f.bits = append(f.bits, float64(1+rng.IntN(18)))
-		}
-		err = w.Write(ctx, f.name, &client.Samples{FirstSlot: uint64(first), Bits: f.bits[first:]})
-	}
-	for ; !stop.Load() && err == nil; time.Sleep(20 * time.Millisecond) {
-		write(feeds[rng.IntN(len(feeds))], 1+rng.IntN(100))
-	}
-	stop.Store(true)
-	for _, f := range feeds {
-		if err == nil {
-			write(f, crashPeriodSlots-len(f.bits)%crashPeriodSlots)
-		}
-	}
-	closed := w.Close(ctx)
-	for i, f := range feeds {
-		results[i].bits, results[i].writeErr = f.bits, errors.Join(err, closed)
-	}
-}
-
-// inflict causes one fault, ends it, and returns its kind. The kinds take turns.
-func (r *rig) inflict(js jetstream.JetStream, rng *rand.Rand, turn int) string {
-	node, length := r.nodes[rng.IntN(len(r.nodes))], time.Duration(rng.ExpFloat64()*float64(700*time.Millisecond))
-	stream := fmt.Sprintf("QBOUND_%s_%d", []string{"SEGMENTS", "RESULTS", "CHECKPOINTS"}[rng.IntN(3)], rng.IntN(4))
-	leader := func() (d *daemon) {
-		for _, d := range r.stores { // or two would be down at once
-			d.await(true)
-		}
-		r.persist(func() error {
-			s, err := js.Stream(r.t.Context(), stream)
-			if err != nil {
-				return err
-			}
-			i, err := strconv.Atoi(s.CachedInfo().Cluster.Leader)
-			d = r.stores[i]
-			return err
-		})
-		return d
-	}
-	restart := func(d *daemon) {
-		d.kill()
-		time.Sleep(length / 4)
-		d.start()
-	}
-	switch turn % 8 {
-	case 1, 5:
-		node.pause(length)
-		return "pause a node"
-	case 3:
-		restart(leader())
-		return "kill a stream leader"
-	case 7:
-		leader().pause(2 * length)
-		return "pause a stream leader"
-	}
-	restart(node)
-	node.await(true)
-	return "kill a node"
-}
-
-// persist tries f until the cluster has recovered enough for it.
-func (r *rig) persist(f func() error) {
-	r.t.Helper()
-	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
-		if err := f(); err == nil || time.Since(start) > 2*time.Minute {
-			clitest.Must(r.t, err)
-			return
-		}
+		}))
 	}
 }
 
 // storedReports counts a link's reports by the subjects of docs/storage.md.
 func storedReports(ctx context.Context, js jetstream.JetStream, id string) (n int, _ error) {
-	for p := range 4 {
+	for p := range faultPartitions {
 		s, err := js.Stream(ctx, fmt.Sprint("QBOUND_RESULTS_", p))
 		if err != nil {
 			return 0, err

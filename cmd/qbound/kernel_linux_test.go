@@ -135,11 +135,7 @@ func countsOf(t *testing.T, iface string) qdiscCounts {
 // into an empty network namespace without IPv6.
 func enterNewNamespace(t *testing.T) *os.File {
 	t.Helper()
-	err := unix.Unshare(unix.CLONE_NEWNET)
-	if errors.Is(err, unix.EPERM) && os.Getenv("CI") != "true" {
-		t.Skip("network namespaces need root")
-	}
-	clitest.Must(t, err)
+	needRoot(t, unix.Unshare(unix.CLONE_NEWNET))
 	if err := os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("1"), 0); !errors.Is(err, os.ErrNotExist) {
 		clitest.Must(t, err)
 	}
