@@ -30,7 +30,7 @@ type Receipt struct {
 	// The record's sequence, or zero if the subject was purged. For a stream, the
 	// first sequence that has not been trimmed.
 	Sequence uint64 `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
-	// The record's summary, if it is a segment.
+	// The record's summary, if it has one.
 	Summary []byte `protobuf:"bytes,3,opt,name=summary,proto3" json:"summary,omitempty"`
 	// All of a definition's body, or the counters of a segment's.
 	Body          []byte `protobuf:"bytes,4,opt,name=body,proto3" json:"body,omitempty"`
