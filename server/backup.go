@@ -2,6 +2,7 @@ package server
 
 import (
 	"bufio"
+	"cmp"
 	"slices"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
@@ -19,24 +20,24 @@ type readerFunc func([]byte) (int, error)
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 func (s *linkService) Backup(_ *qboundv1.BackupRequest, stream qboundv1.LinkService_BackupServer) error {
-	if s.node == nil {
-		return errNoStore
+	n, err := s.node()
+	if err != nil {
+		return err
 	}
 	w := bufio.NewWriterSize(writerFunc(func(p []byte) (int, error) {
 		return len(p), stream.Send(&qboundv1.BackupResponse{Chunk: slices.Clone(p)})
 	}), chunkBytes)
-	if err := s.node.Backups.Backup(stream.Context(), w); err != nil {
-		return err
-	}
-	return w.Flush()
+	err = n.Backups.Backup(stream.Context(), w)
+	return cmp.Or(w.Flush(), err) // a file that is not whole is still sent
 }
 
 func (s *linkService) Restore(stream qboundv1.LinkService_RestoreServer) error {
-	if s.node == nil {
-		return errNoStore
+	n, err := s.node()
+	if err != nil {
+		return err
 	}
 	var chunk []byte
-	counts, err := s.node.Backups.Restore(stream.Context(), readerFunc(func(p []byte) (int, error) {
+	counts, err := n.Backups.Restore(stream.Context(), readerFunc(func(p []byte) (int, error) {
 		for len(chunk) == 0 {
 			req, err := stream.Recv()
 			if err != nil {
@@ -44,9 +45,9 @@ func (s *linkService) Restore(stream qboundv1.LinkService_RestoreServer) error {
 			}
 			chunk = req.GetChunk()
 		}
-		n := copy(p, chunk)
-		chunk = chunk[n:]
-		return n, nil
+		copied := copy(p, chunk)
+		chunk = chunk[copied:]
+		return copied, nil
 	}))
 	if err != nil {
 		return err

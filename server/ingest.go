@@ -28,12 +28,13 @@ type answered struct {
 }
 
 func (s *linkService) Ingest(stream qboundv1.LinkService_IngestServer) error {
-	if s.node == nil {
-		return errNoStore
+	n, err := s.node()
+	if err != nil {
+		return err
 	}
-	ctx, done := s.untilDrained(stream.Context())
+	ctx, done := s.whileServing(stream.Context(), n)
 	defer done()
-	session, ctx := s.node.Ingester.NewSession(ctx)
+	session, ctx := n.Ingester.NewSession(ctx)
 	room := semaphore.NewWeighted(maxUnansweredBytes)
 	answers := make(chan answered, maxUnanswered)
 

@@ -45,11 +45,8 @@ type Cluster struct {
 
 type linkService struct {
 	qboundv1.UnimplementedLinkServiceServer
-	// Both are nil with no store.
-	journal *journal.Journal
-	node    *link.Node
-
-	log *slog.Logger
+	nodes *link.Supervisor // nil with no store
+	log   *slog.Logger
 
 	// serving ends when the server begins to stop.
 	serving context.Context
@@ -68,103 +65,112 @@ func openLinks(store Store, maxLinks int, solves *share.Pool, solved func(time.D
 	if store.Dir == "" && store.Cluster.URLs == "" {
 		return s, nil
 	}
-	j, err := journal.Open(s.serving, journal.Config{Dir: store.Dir, Cluster: journal.Cluster(store.Cluster), Log: log})
-	if err != nil {
-		return nil, err
-	}
-	s.journal = j
-	s.node, err = link.Start(link.Config{
-		Journal: j, MaxLinks: maxLinks, Solves: solves, Solved: solved, Log: log,
+	var err error
+	s.nodes, err = link.Supervise(link.Config{
+		Journal:  journal.Config{Dir: store.Dir, Cluster: journal.Cluster(store.Cluster), Log: log},
+		MaxLinks: maxLinks, Solves: solves, Solved: solved,
 		Retention: retention.Policy{MaxAge: cmp.Or(store.MaxAge, defaults.RetainAge), MaxBytes: cmp.Or(store.MaxBytes, defaults.RetainBytes)},
 	})
-	if err != nil {
-		return nil, errors.Join(err, j.Close())
-	}
-	return s, nil
+	return s, err
 }
 
 // hasStore reports whether the server keeps links.
-func (s *linkService) hasStore() bool { return s.node != nil }
+func (s *linkService) hasStore() bool { return s.nodes != nil }
 
 // ready reports whether the server should be sent calls.
 func (s *linkService) ready() bool {
-	return s.serving.Err() == nil && (s.node == nil || s.node.Ready())
+	return s.serving.Err() == nil && (s.nodes == nil || s.nodes.Ready())
 }
 
 // exportTo adds the links' metrics to m.
-func (s *linkService) exportTo(m *metrics.Metrics) {
-	m.ExportLinks(s.node.Catalog.All(), s.node.IsLeader)
-}
+func (s *linkService) exportTo(m *metrics.Metrics) { m.ExportLinks(s.nodes.Links(), s.nodes.IsLeader) }
 
 func (s *linkService) close() error {
-	if s.node == nil {
+	if s.nodes == nil {
 		return nil
 	}
-	s.node.Stop()
-	return s.journal.Close()
+	return s.nodes.Stop()
 }
 
-// untilDrained returns a context for a call that would otherwise never end.
-func (s *linkService) untilDrained(ctx context.Context) (context.Context, func()) {
+// node returns the node that takes a call.
+func (s *linkService) node() (*link.Node, error) {
+	if s.nodes == nil {
+		return nil, errNoStore
+	}
+	return s.nodes.Node()
+}
+
+// whileServing returns a context for a call that would otherwise never end. It ends when the
+// server begins to stop, or the call's node fails.
+func (s *linkService) whileServing(ctx context.Context, n *link.Node) (context.Context, func()) {
 	ctx, cancel := context.WithCancelCause(ctx)
-	stop := context.AfterFunc(s.serving, func() { cancel(errStopping) })
+	onStop := context.AfterFunc(s.serving, func() { cancel(errStopping) })
+	onFailure := context.AfterFunc(n.Failed(), func() { cancel(n.Err()) })
 	return ctx, func() {
-		stop()
+		onStop()
+		onFailure()
 		cancel(nil)
 	}
 }
 
 func (s *linkService) CreateLink(ctx context.Context, req *qboundv1.CreateLinkRequest) (*qboundv1.CreateLinkResponse, error) {
-	if s.node == nil {
-		return nil, errNoStore
+	n, err := s.node()
+	if err != nil {
+		return nil, err
 	}
-	l, err := s.node.Catalog.Create(ctx, req.GetLink())
+	l, err := n.Catalog.Create(ctx, req.GetLink())
 	return &qboundv1.CreateLinkResponse{Link: l}, err
 }
 
 func (s *linkService) GetLink(ctx context.Context, req *qboundv1.GetLinkRequest) (*qboundv1.GetLinkResponse, error) {
-	if s.node == nil {
-		return nil, errNoStore
+	n, err := s.node()
+	if err != nil {
+		return nil, err
 	}
-	l, err := s.node.Catalog.Get(ctx, req.GetName())
+	l, err := n.Catalog.Get(ctx, req.GetName())
 	return &qboundv1.GetLinkResponse{Link: l}, err
 }
 
 func (s *linkService) ListLinks(ctx context.Context, req *qboundv1.ListLinksRequest) (*qboundv1.ListLinksResponse, error) {
-	if s.node == nil {
-		return nil, errNoStore
+	n, err := s.node()
+	if err != nil {
+		return nil, err
 	}
-	return s.node.Catalog.List(ctx, req)
+	return n.Catalog.List(ctx, req)
 }
 
 func (s *linkService) UpdateLink(ctx context.Context, req *qboundv1.UpdateLinkRequest) (*qboundv1.UpdateLinkResponse, error) {
-	if s.node == nil {
-		return nil, errNoStore
+	n, err := s.node()
+	if err != nil {
+		return nil, err
 	}
-	l, err := s.node.Catalog.Update(ctx, req.GetLink(), req.GetUpdateMask().GetPaths())
+	l, err := n.Catalog.Update(ctx, req.GetLink(), req.GetUpdateMask().GetPaths())
 	return &qboundv1.UpdateLinkResponse{Link: l}, err
 }
 
 func (s *linkService) DeleteLink(ctx context.Context, req *qboundv1.DeleteLinkRequest) (*qboundv1.DeleteLinkResponse, error) {
-	if s.node == nil {
-		return nil, errNoStore
+	n, err := s.node()
+	if err != nil {
+		return nil, err
 	}
-	return &qboundv1.DeleteLinkResponse{}, s.node.Catalog.Delete(ctx, req.GetName())
+	return &qboundv1.DeleteLinkResponse{}, n.Catalog.Delete(ctx, req.GetName())
 }
 
 func (s *linkService) SizeLink(ctx context.Context, req *qboundv1.SizeLinkRequest) (*qboundv1.SizeLinkResponse, error) {
-	if s.node == nil {
-		return nil, errNoStore
+	n, err := s.node()
+	if err != nil {
+		return nil, err
 	}
-	return s.node.Solver.Size(ctx, req)
+	return n.Solver.Size(ctx, req)
 }
 
 func (s *linkService) Watch(req *qboundv1.WatchRequest, stream qboundv1.LinkService_WatchServer) error {
-	if s.node == nil {
-		return errNoStore
+	n, err := s.node()
+	if err != nil {
+		return err
 	}
-	ctx, done := s.untilDrained(stream.Context())
+	ctx, done := s.whileServing(stream.Context(), n)
 	defer done()
-	err := s.node.Watches.Watch(ctx, req, stream.Send)
+	err = n.Watches.Watch(ctx, req, stream.Send)
 	return cmp.Or(context.Cause(ctx), err)
 }

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -137,11 +136,7 @@ func TestDamageIsReported(t *testing.T) {
 }
 
 func TestFullDiskRefusesWritesAndLosesNothing(t *testing.T) {
-	dir := t.TempDir()
-	if out, err := exec.Command(outside(t, "mount"), "-t", "tmpfs", "-o", "size=16m", "tmpfs", dir).CombinedOutput(); err != nil {
-		t.Skipf("only root can make a small disk: %s", out)
-	}
-	t.Cleanup(func() { _ = exec.Command("umount", dir).Run() })
+	dir := smallDisk(t, 16<<20)
 	l := startLive(t, server.Store{Dir: dir})
 	l.create("a", "settings {period {seconds: 100}}")
 	filler := filepath.Join(dir, "filler")

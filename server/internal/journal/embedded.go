@@ -13,43 +13,84 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 )
 
-// maxReserve is the most disk space that is kept free.
-const maxReserve = 256 << 20
-
 // An embedded is a JetStream server in this process, with no listener. Its
 // methods do nothing on nil.
 type embedded struct {
-	dir    string
 	lock   *flock.Flock
+	disk   *disk
+	ledger *ledger
 	server *server.Server
 }
 
-func embed(dir string, log *slog.Logger) (*embedded, error) {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("the data folder: %w", err)
-	}
-	e := &embedded{dir: dir, lock: flock.New(filepath.Join(dir, "lock"))}
-	locked, err := e.lock.TryLock()
+// lockFolder keeps other processes out of a store's folder, until the lock is closed.
+func lockFolder(dir string) (*flock.Flock, error) {
+	lock := flock.New(filepath.Join(dir, "lock"))
+	locked, err := lock.TryLock()
 	if err != nil {
 		return nil, fmt.Errorf("the data folder: %w", err)
 	}
 	if !locked {
 		return nil, fmt.Errorf("the data folder %s is in use by another server; stop that one, or choose another folder", dir)
 	}
+	return lock, nil
+}
+
+// Inspect passes review what the files in c.Dir show, and changes none of them.
+func Inspect(c Config, review func(*Inspection) error) error {
+	lock, err := lockFolder(c.Dir)
+	if err != nil {
+		return err
+	}
+	in, err := inspect(c.Dir, c.KeepOfSegment)
+	if err == nil {
+		err = review(in)
+	}
+	return errors.Join(err, lock.Close())
+}
+
+// embed checks and mends the files in c.Dir, and starts JetStream on them. Even if it
+// fails, the caller must stop what it returns.
+func embed(c Config) (*embedded, error) {
+	if err := os.MkdirAll(c.Dir, 0o700); err != nil {
+		return nil, fmt.Errorf("the data folder: %w", err)
+	}
+	lock, err := lockFolder(c.Dir)
+	if err != nil {
+		return nil, err
+	}
+	e := &embedded{lock: lock, disk: &disk{dir: c.Dir}}
+	in, err := inspect(c.Dir, c.KeepOfSegment)
+	if err != nil {
+		return e, fmt.Errorf("reading the store: %w", err)
+	}
+	if c.Review != nil {
+		if err := c.Review(in); err != nil {
+			return e, err
+		}
+	}
+	e.disk.makeRoom()
+	e.ledger = newLedger(in)
+	if err := in.mend(); err != nil {
+		return e, fmt.Errorf("preparing the store: %w", err)
+	}
+	return e, e.start(c.Dir, c.Log)
+}
+
+func (e *embedded) start(dir string, log *slog.Logger) (err error) {
 	e.server, err = server.NewServer(&server.Options{
 		ServerName: "qbound", DontListen: true, NoSigs: true,
 		JetStream: true, StoreDir: dir, SyncAlways: true,
 		JetStreamMaxStore: math.MaxInt64 / 2, JetStreamMaxMemory: 1 << 30, // checkSpace is the limit
 	})
 	if err != nil {
-		return e, err
+		return err
 	}
 	e.server.SetLogger(natsLog{log}, false, false)
 	e.server.Start()
 	if !e.server.JetStreamEnabled() || !e.server.ReadyForConnections(time.Minute) {
-		return e, fmt.Errorf("the store in %s did not start; the log has the cause", dir)
+		return fmt.Errorf("the store in %s did not start; the log has the cause", dir)
 	}
-	return e, nil
+	return nil
 }
 
 func (e *embedded) stop() error {
@@ -60,47 +101,30 @@ func (e *embedded) stop() error {
 		e.server.Shutdown()
 		e.server.WaitForShutdown()
 	}
-	return e.lock.Close()
+	return errors.Join(e.ledger.close(), e.lock.Close())
 }
 
-// checkSpace refuses a write while the disk is nearly full. JetStream stops a
-// stream for good after a failed write, so none may be allowed to fail.
-func (e *embedded) checkSpace(usesReserve bool) error {
-	if e == nil {
-		return nil
-	}
-	free, size, err := diskSpace(e.dir)
-	if err != nil {
-		return fmt.Errorf("%w: %w", ErrUnavailable, err)
-	}
-	reserve := min(size/4, maxReserve)
-	if usesReserve {
-		reserve /= 2
-	}
-	if free < reserve {
-		return fmt.Errorf("%w: the disk has %d MiB free, and the limit is %d MiB; free some, or retain less", ErrFull, free>>20, reserve>>20)
+// health fails if JetStream has stopped a stream, as it does for good after a failed write.
+func (e *embedded) health() error {
+	if status := e.server.Healthz(&server.HealthzOptions{}); status.Error != "" {
+		return errors.New(status.Error)
 	}
 	return nil
 }
 
-// checkAbsent fails if a stream that JetStream does not know has records on
-// disk. JetStream passes over a stream whose description is damaged, and making
-// the stream again would hide the loss.
-func (e *embedded) checkAbsent(stream string) error {
+// checkSpace refuses a write while the disk is nearly full.
+func (e *embedded) checkSpace(usesReserve bool) error {
 	if e == nil {
 		return nil
 	}
-	dir := filepath.Join(e.dir, "jetstream", server.DEFAULT_GLOBAL_ACCOUNT, "streams", stream)
-	entries, err := os.ReadDir(filepath.Join(dir, "msgs"))
-	if errors.Is(err, os.ErrNotExist) {
-		return nil
+	return e.disk.check(usesReserve)
+}
+
+// makeRoom frees a little space for a removal, if the disk has none.
+func (e *embedded) makeRoom() {
+	if e != nil {
+		e.disk.makeRoom()
 	}
-	for _, entry := range entries {
-		if info, err := entry.Info(); err != nil || info.Size() > 0 {
-			return fmt.Errorf("the stream in %s is damaged; restore it from a backup, or remove that folder to go on without it", dir)
-		}
-	}
-	return err
 }
 
 // natsLog passes on JetStream's warnings and errors.

@@ -4,9 +4,9 @@ package journal
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -32,6 +32,12 @@ type Config struct {
 	// Cluster, if Dir is empty, says how to reach JetStream.
 	Cluster Cluster
 	Log     *slog.Logger
+
+	// Review, unless nil, is told what the files in Dir show, before any is changed. If it
+	// fails, so does Open. Otherwise what is damaged is taken out of them.
+	Review func(*Inspection) error
+	// KeepOfSegment, unless nil, returns the part of a segment's body that its receipt keeps.
+	KeepOfSegment func(body []byte) []byte
 }
 
 // A Journal is the logs of all links, and the queue of those with work to do.
@@ -45,12 +51,18 @@ type Journal struct {
 	conn     *nats.Conn
 	js       jetstream.JetStream
 	embedded *embedded
+	ledger   *ledger // nil unless embedded
 	log      *slog.Logger
+
+	urgent atomic.Bool // whether writes may use all the disk that there is
+	failed context.Context
+	fail   context.CancelCauseFunc
 }
 
 // Open opens a journal, and makes it if there is none.
 func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 	j := &Journal{log: c.Log}
+	j.failed, j.fail = context.WithCancelCause(context.Background())
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, j.Close())
@@ -59,13 +71,24 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 	if c.Dir == "" {
 		return j, j.join(ctx, c.Cluster)
 	}
-	if j.embedded, err = embed(c.Dir, c.Log); err != nil {
+	if j.embedded, err = embed(c); err != nil {
 		return nil, err
 	}
+	j.ledger = j.embedded.ledger
 	if err := j.connect("", embeddedTimeout, nats.InProcessServer(j.embedded.server)); err != nil {
 		return nil, err
 	}
-	return j, j.openLogs(ctx, defaults.Partitions, 1)
+	if err := j.openLogs(ctx, defaults.Partitions, 1); err != nil {
+		return nil, err
+	}
+	for _, l := range j.logs() {
+		for _, p := range l.parts {
+			if err := j.ledger.opened(p.prefix, p.stream.CachedInfo().State.FirstSeq); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return j, nil
 }
 
 func (j *Journal) connect(urls string, timeout time.Duration, opts ...nats.Option) (err error) {
@@ -75,23 +98,12 @@ func (j *Journal) connect(urls string, timeout time.Duration, opts ...nats.Optio
 	return err
 }
 
-// reportLosses logs the damaged records that JetStream dropped as it started.
-// The client library leaves them out of a stream's state.
-func (j *Journal) reportLosses(ctx context.Context, stream string) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	var info struct {
-		State struct {
-			Lost *struct {
-				Msgs  []uint64
-				Bytes uint64
-			}
-		}
-	}
-	reply, err := j.conn.RequestWithContext(ctx, "$JS.API.STREAM.INFO."+stream, nil)
-	if err == nil && json.Unmarshal(reply.Data, &info) == nil && info.State.Lost != nil {
-		j.log.Error("stored records were damaged, and are lost", "stream", stream, "records", len(info.State.Lost.Msgs), "bytes", info.State.Lost.Bytes)
-	}
+// UsingReserve calls f, whose writes may take the disk space that is kept free. Nothing else
+// may be writing.
+func (j *Journal) UsingReserve(f func() error) error {
+	j.urgent.Store(true)
+	defer j.urgent.Store(false)
+	return f()
 }
 
 // Close ends the journal's connection, and stops an embedded store.

@@ -220,7 +220,7 @@ func TestTheQueueHoldsAKeyOnce(t *testing.T) {
 }
 
 func TestAFolderHasOneServer(t *testing.T) {
-	second, err := Open(t.Context(), Config{Dir: open(t).embedded.dir, Log: discard})
+	second, err := Open(t.Context(), Config{Dir: open(t).embedded.disk.dir, Log: discard})
 	if err == nil {
 		t.Error("a second journal opened", second.Close())
 	}

@@ -3,10 +3,12 @@ package journal
 import (
 	"context"
 	"errors"
+	"fmt"
 	"hash/fnv"
 	"sync"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 )
@@ -16,13 +18,16 @@ import (
 // leader.
 type Log struct {
 	journal     *Journal
+	kind        Kind
 	parts       []partition
 	usesReserve bool // whether it may write to half of the disk space that is kept free
 }
 
 type partition struct {
 	stream jetstream.Stream
+	name   string // the stream's
 	prefix string // of its subjects
+	tip    *tip
 }
 
 // Partition returns the index of the partition that holds key.
@@ -38,23 +43,80 @@ func (l *Log) part(key string) partition { return l.parts[l.Partition(key)] }
 // or that after is zero and it has none. It returns the new sequence once the
 // record is on disk.
 func (l *Log) Append(ctx context.Context, key string, after uint64, summary, body proto.Message) (uint64, error) {
-	if err := l.journal.embedded.checkSpace(l.usesReserve); err != nil {
-		return 0, err
-	}
-	m, err := encode(l.part(key).prefix+key, summary, body)
+	j, p := l.journal, l.part(key)
+	m, err := encode(p.prefix+key, summary, body)
 	if err != nil {
 		return 0, err
 	}
-	ack, err := l.journal.js.PublishMsg(ctx, m, jetstream.WithExpectLastSequencePerSubject(after))
-	if err != nil {
-		return 0, classify(ctx, err)
+	// An empty definition deletes a link, which a full disk must allow.
+	if len(m.Data) == 0 && l.kind == Definitions || j.urgent.Load() {
+		j.embedded.makeRoom()
+	} else if err := j.embedded.checkSpace(l.usesReserve); err != nil {
+		return 0, err
 	}
+	defer j.ledger.hold(p.prefix)()
+	sequence, err := j.publish(ctx, p, m, jetstream.WithExpectLastSequencePerSubject(after))
+	if err != nil {
+		return 0, err
+	}
+	if err := j.ledger.wrote(p.prefix, key, sequence, m.Header, m.Data); err != nil {
+		return 0, j.Fail(err)
+	}
+	return sequence, nil
+}
+
+// publish stores a message, unless its stream proves to have gone back.
+func (j *Journal) publish(ctx context.Context, p partition, m *nats.Msg, opts ...jetstream.PublishOpt) (uint64, error) {
+	if err := j.checkIdentity(ctx, p); err != nil {
+		return 0, err
+	}
+	seen := p.tip.highestSeen()
+	ack, err := j.js.PublishMsg(ctx, m, opts...)
+	if err != nil {
+		return 0, j.writeFailed(ctx, err)
+	}
+	if ack.Sequence <= seen && !ack.Duplicate {
+		return 0, j.failOlder(p, fmt.Sprintf("is back from sequence %d to %d", seen, ack.Sequence-1))
+	}
+	p.tip.wrote(ack.Sequence)
 	return ack.Sequence, nil
+}
+
+// writeFailed classifies the error of a request that changes a stream.
+func (j *Journal) writeFailed(ctx context.Context, err error) error {
+	classified := classify(ctx, err)
+	if !errors.Is(classified, ErrConflict) {
+		j.ledger.mayHaveWritten()
+	}
+	// An embedded stream that has refused a write takes no more.
+	if _, refused := errors.AsType[*jetstream.APIError](err); refused && j.embedded != nil && !errors.Is(classified, ErrConflict) && ctx.Err() == nil {
+		return j.Fail(err)
+	}
+	return classified
 }
 
 // Last returns key's last record. In a log with one partition, "*" is any key.
 func (l *Log) Last(ctx context.Context, key string) (*Record, error) {
-	p := l.part(key)
+	j, p := l.journal, l.part(key)
+	defer j.ledger.hold(p.prefix)()
+	acknowledged := j.ledger.acknowledged(p.prefix, key)
+	r, err := p.last(ctx, key)
+	if IgnoreNotFound(err) != nil {
+		return nil, err
+	}
+	if err := j.ledger.checkPassed(p.prefix, key, r.sequence()+1, acknowledged); err != nil {
+		return nil, j.Fail(err)
+	}
+	// The answer to its write may have been missed. The caller may now acknowledge it.
+	if key != "*" && r.sequence() > acknowledged {
+		if err := j.ledger.wrote(p.prefix, key, r.Sequence, r.header, r.body); err != nil {
+			return nil, j.Fail(err)
+		}
+	}
+	return r, err
+}
+
+func (p partition) last(ctx context.Context, key string) (*Record, error) {
 	m, err := p.stream.GetLastMsgForSubject(ctx, p.prefix+key)
 	if err != nil {
 		return nil, classify(ctx, err)
@@ -63,10 +125,23 @@ func (l *Log) Last(ctx context.Context, key string) (*Record, error) {
 }
 
 // From returns key's first record from a sequence on. It passes over trimmed
-// and damaged records in silence, so a caller that cares must check the contents
+// and lost records in silence, so a caller that cares must check the contents
 // for a gap.
 func (l *Log) From(ctx context.Context, key string, sequence uint64) (*Record, error) {
-	return l.part(key).from(ctx, key, sequence)
+	j, p := l.journal, l.part(key)
+	defer j.ledger.hold(p.prefix)()
+	passed := j.ledger.acknowledged(p.prefix, key)
+	r, err := p.from(ctx, key, sequence)
+	if IgnoreNotFound(err) != nil || r != nil && !l.kind.keepsAll() {
+		return r, err
+	}
+	if r != nil {
+		passed = r.after()
+	}
+	if err := j.ledger.checkPassed(p.prefix, key, sequence, passed); err != nil {
+		return nil, j.Fail(err)
+	}
+	return r, err
 }
 
 func (p partition) from(ctx context.Context, key string, sequence uint64) (*Record, error) {
@@ -123,7 +198,19 @@ func (l *Log) Purge(ctx context.Context, key string, through uint64) error {
 	if through > 0 {
 		opts = append(opts, jetstream.WithPurgeSequence(through+1))
 	}
-	return classify(ctx, p.stream.Purge(ctx, opts...))
+	return l.purge(ctx, p, removal{key, through}, opts...)
+}
+
+// purge removes records from a partition.
+func (l *Log) purge(ctx context.Context, p partition, what removal, opts ...jetstream.StreamPurgeOpt) error {
+	j := l.journal
+	j.embedded.makeRoom()
+	return j.ledger.remove(p.prefix, what, func() error {
+		if err := p.stream.Purge(ctx, opts...); err != nil {
+			return j.writeFailed(ctx, err)
+		}
+		return nil
+	})
 }
 
 // Follow passes each key's last record to f, and returns. It then passes each
@@ -145,7 +232,9 @@ func (l *Log) Follow(ctx context.Context, bodies bool, f func(*Record)) error {
 		}
 		following, err := consumer.Consume(func(m jetstream.Msg) {
 			if meta, err := m.Metadata(); err == nil {
-				f(newRecord(m.Subject(), meta.Sequence.Stream, meta.Timestamp, m.Headers(), m.Data()))
+				r := newRecord(m.Subject(), meta.Sequence.Stream, meta.Timestamp, m.Headers(), m.Data())
+				p.tip.follow(r, l.journal.conn.Stats().Reconnects)
+				f(r)
 				if meta.NumPending == 0 {
 					signal()
 				}

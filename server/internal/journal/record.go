@@ -3,10 +3,10 @@ package journal
 import (
 	"encoding/base64"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/proto"
 )
 
@@ -28,7 +28,20 @@ type Record struct {
 }
 
 func newRecord(subject string, sequence uint64, at time.Time, header nats.Header, body []byte) *Record {
-	return &Record{subject[strings.LastIndexByte(subject, '.')+1:], sequence, at, header, body}
+	return &Record{keyOf(subject), sequence, at, header, body}
+}
+
+// sequence returns r's, or zero if r is nil.
+func (r *Record) sequence() uint64 {
+	if r == nil {
+		return 0
+	}
+	return r.Sequence
+}
+
+// after returns the sequence of the key's record before r, or zero if it had none.
+func (r *Record) after() uint64 {
+	return parseSequence([]byte(r.header.Get(jetstream.ExpectedLastSubjSeqHeader)))
 }
 
 func encode(subject string, summary, body proto.Message) (*nats.Msg, error) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -20,11 +19,8 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 		return err
 	}
 	made := j.Definitions.parts[0].stream.CachedInfo().Config
-	if version := made.Metadata["qbound.format"]; version != format {
-		return fmt.Errorf("the store has format %q, and this version reads only format %s; upgrade qbound", version, format)
-	}
-	if partitions, err = strconv.Atoi(made.Metadata["qbound.partitions"]); err != nil || partitions < 1 {
-		return fmt.Errorf("the store's count of partitions, %q, is damaged", made.Metadata["qbound.partitions"])
+	if partitions, err = readMetadata(made.Metadata); err != nil {
+		return err
 	}
 
 	all := jetstream.StreamConfig{Replicas: made.Replicas}
@@ -54,28 +50,24 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 func (j *Journal) openStream(ctx context.Context, c jetstream.StreamConfig) (jetstream.Stream, error) {
 	s, err := j.js.Stream(ctx, c.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		if err := j.embedded.checkAbsent(c.Name); err != nil {
-			return nil, err
-		}
 		s, err = j.js.CreateStream(ctx, c)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("stream %s: %w", c.Name, err)
 	}
-	j.reportLosses(ctx, c.Name)
 	return s, nil
 }
 
-func (j *Journal) openLog(ctx context.Context, kind string, partitions int, c jetstream.StreamConfig) (*Log, error) {
-	l := &Log{journal: j}
+func (j *Journal) openLog(ctx context.Context, kind Kind, partitions int, c jetstream.StreamConfig) (*Log, error) {
+	l := &Log{journal: j, kind: kind}
 	for i := range partitions {
-		prefix := fmt.Sprintf("qbound.%s.%d.", kind, i)
-		c.Name, c.Subjects = fmt.Sprintf("QBOUND_%s_%d", strings.ToUpper(kind), i), []string{prefix + "*"}
+		prefix := subjectPrefix(kind, i)
+		c.Name, c.Subjects = streamName(kind, i), []string{prefix + "*"}
 		s, err := j.openStream(ctx, c)
 		if err != nil {
 			return nil, err
 		}
-		l.parts = append(l.parts, partition{s, prefix})
+		l.parts = append(l.parts, partition{s, c.Name, prefix, new(tip)})
 	}
 	return l, nil
 }

@@ -54,8 +54,8 @@ func (l *Log) Trim(ctx context.Context, keep []uint64) error {
 		if keep[i] <= 1 { // to JetStream, that would mean all of them
 			continue
 		}
-		if err := p.stream.Purge(ctx, jetstream.WithPurgeSequence(keep[i])); err != nil {
-			return classify(ctx, err)
+		if err := l.purge(ctx, p, removal{through: keep[i] - 1}, jetstream.WithPurgeSequence(keep[i])); err != nil {
+			return err
 		}
 	}
 	return nil

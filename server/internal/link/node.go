@@ -7,8 +7,10 @@
 //	watch      sends results and changes to clients
 //	retention  removes old records
 //	backup     copies links to and from a file
+//	repair     lets links go on after the store has lost records, before a node starts
 //
-// They meet in package store, which reads and writes those records.
+// They meet in package store, which reads and writes those records. A [Supervisor]
+// replaces the node if its journal fails.
 //
 // The journal is the truth. Every write is conditional on the last one that it
 // saw, so any number of nodes can share a journal, and any of them can take any
@@ -18,7 +20,6 @@ package link
 
 import (
 	"context"
-	"log/slog"
 	"time"
 
 	"github.com/qbound/qbound/server/internal/journal"
@@ -39,13 +40,12 @@ const sweepInterval = 500 * time.Millisecond
 
 // Config sets up a Node. Fields are required, unless they say not.
 type Config struct {
-	Journal   *journal.Journal
+	Journal   journal.Config
 	MaxLinks  int
 	Retention retention.Policy
 	// Solves limits provisional reports and sizing, along with other optional work.
 	// Final reports have workers of their own.
 	Solves *share.Pool
-	Log    *slog.Logger
 	// Solved, which may be nil, is told how long each final report took to solve.
 	Solved func(time.Duration)
 }
@@ -58,51 +58,62 @@ type Node struct {
 	Watches  *watch.Service
 	Backups  *backup.Service
 
-	lease *journal.Lease
-	tasks *background.Group
+	records *store.Store
+	lease   *journal.Lease
+	tasks   *background.Group
 }
 
-// Start returns a node that has caught up with the journal, and is solving.
-func Start(c Config) (*Node, error) {
-	tasks := background.NewGroup(c.Log)
-	records := store.New(c.Journal)
-	if err := records.Follow(tasks.Context(), c.Log); err != nil {
+// start returns a node that has caught up with a journal, and is solving.
+func start(c Config, j *journal.Journal) (*Node, error) {
+	log := c.Journal.Log
+	tasks := background.NewGroup(log)
+	records := store.New(j)
+	if err := records.Follow(tasks.Context(), log); err != nil {
 		tasks.Stop()
 		return nil, err
 	}
-	links := catalog.New(records, c.MaxLinks, c.Log)
-	solver := solve.New(records, c.Solves, c.Solved, c.Log)
+	links := catalog.New(records, c.MaxLinks, log)
+	solver := solve.New(records, c.Solves, c.Solved, log)
 	n := &Node{
 		Catalog:  links,
 		Ingester: ingest.New(records, tasks),
 		Solver:   solver,
-		Watches:  watch.New(records, solver, c.Log),
-		Backups:  backup.New(records, links),
-		lease:    c.Journal.NewLease(),
+		Watches:  watch.New(records, solver, log),
+		Backups:  backup.New(records, links, c.Retention.MaxAge),
+		records:  records,
+		lease:    j.NewLease(),
 		tasks:    tasks,
 	}
 
 	solver.StartWorkers(tasks)
 	_ = n.lease.Renew(tasks.Context()) // so that a new node is ready at once; the next try logs a failure
 	tasks.Every(journal.RenewInterval, "lease", n.lease.Renew)
+	tasks.Every(journal.CheckInterval, "check", records.Check)
 	tasks.Every(sweepInterval, "sweep", func(context.Context) error {
 		records.Sweep()
 		solver.SubmitBacklog()
 		return nil
 	})
-	trimmer := retention.New(records, c.Retention, c.Log)
+	trimmer := retention.New(records, c.Retention, log)
 	tasks.Every(c.Retention.Interval(), "retention", func(ctx context.Context) error {
-		return trimmer.Run(ctx, n.IsLeader())
+		return trimmer.Run(ctx, n.lease.Held())
 	})
 	return n, nil
 }
 
-// Ready reports whether the journal would take a write.
-func (n *Node) Ready() bool { return n.lease.CanWrite() }
+// Failed returns a context that ends when the node's journal fails.
+func (n *Node) Failed() context.Context { return n.records.Journal.Failed() }
 
-// IsLeader reports whether this node holds the lease. The leader does what only
-// one node should, such as exporting the links' metrics.
-func (n *Node) IsLeader() bool { return n.lease.Held() }
+// Err returns the error for calls to a node that has failed, or else nil.
+func (n *Node) Err() error {
+	if n.Failed().Err() == nil {
+		return nil
+	}
+	return store.Errorf(journal.ErrUnavailable, "the store has failed, and is being opened again; the server's log has the cause")
+}
 
-// Stop ends the node's own work, and waits for it. No call may be running.
-func (n *Node) Stop() { n.tasks.Stop() }
+// close ends the node's own work, and closes its journal. Calls that are still running fail.
+func (n *Node) close() error {
+	n.tasks.Stop()
+	return n.records.Journal.Close()
+}

@@ -4,10 +4,14 @@ package backup
 
 import (
 	"context"
+	"fmt"
 	"io"
-	"maps"
 	"slices"
+	"strings"
+	"time"
 
+	"github.com/qbound/qbound/internal/ranges"
+	"github.com/qbound/qbound/internal/wording"
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/catalog"
 	"github.com/qbound/qbound/server/internal/link/store"
@@ -18,14 +22,19 @@ import (
 type Service struct {
 	store   *store.Store
 	catalog *catalog.Catalog
+	maxAge  time.Duration
 }
 
-// New returns a service that adds restored links through c, and so within its limit.
-func New(s *store.Store, c *catalog.Catalog) *Service { return &Service{store: s, catalog: c} }
+// New returns a service that adds restored links through c, and so within its limit. maxAge
+// is how long records are retained. What was lost longer ago is not missed.
+func New(s *store.Store, c *catalog.Catalog, maxAge time.Duration) *Service {
+	return &Service{store: s, catalog: c, maxAge: maxAge}
+}
 
 var endEntry = &storagepb.Entry{Item: &storagepb.Entry_End{End: true}}
 
-// Backup writes a backup file of every link to w.
+// Backup writes a backup file of every link to w. If the store has lost records, it writes
+// all the rest, and then fails with store.ErrDamaged.
 func (s *Service) Backup(ctx context.Context, w io.Writer) error {
 	if err := s.store.CatchUp(ctx); err != nil {
 		return err
@@ -33,67 +42,118 @@ func (s *Service) Backup(ctx context.Context, w io.Writer) error {
 	if _, err := io.WriteString(w, fileMagic); err != nil {
 		return err
 	}
+	var damaged []string
 	for _, link := range s.store.View.States() {
-		if err := s.backUpLink(ctx, link.Def, func(e *storagepb.Entry) error { return writeEntry(w, e) }); err != nil {
-			return err
-		}
-	}
-	return writeEntry(w, endEntry)
-}
-
-// backUpLink reads a link's records in the reverse of the order that they are written
-// in. So the results cover the checkpoint, and the segments cover both.
-func (s *Service) backUpLink(ctx context.Context, def *store.Definition, write func(*storagepb.Entry) error) error {
-	if err := write(&storagepb.Entry{Item: &storagepb.Entry_Definition{Definition: def.Definition}}); err != nil {
-		return err
-	}
-	var position storagepb.Position
-	if err := eachRecord(ctx, s.store.Journal.Checkpoints, def.ID(), func(r *journal.Record) error {
-		checkpoint := new(storagepb.Checkpoint)
-		if err := r.Decode(&position, checkpoint); err != nil {
-			return err
-		}
-		return write(&storagepb.Entry{Item: &storagepb.Entry_Checkpoint{Checkpoint: checkpoint}, NextPeriod: position.GetNextPeriod()})
-	}); err != nil {
-		return err
-	}
-	if err := eachRecord(ctx, s.store.Journal.Results, def.ID(), func(r *journal.Record) error {
-		result, err := store.DecodeResult(r)
+		c := &linkCopy{Service: s, def: link.Def, w: w, head: new(storagepb.Head)}
+		lost, err := c.run(ctx)
 		if err != nil {
 			return err
 		}
-		return write(&storagepb.Entry{Item: &storagepb.Entry_Result{Result: result.Message}})
-	}); err != nil {
+		if lost.Any() {
+			damaged = append(damaged, fmt.Sprintf("link %q has lost %s", link.Def.Name(), lost))
+		}
+	}
+	if err := writeEntry(w, endEntry); err != nil || len(damaged) == 0 {
 		return err
 	}
+	const shown = 5
+	slices.Sort(damaged)
+	if len(damaged) > shown {
+		damaged = append(damaged[:shown], "and so on for "+wording.Count(len(damaged)-shown, "more link"))
+	}
+	return store.Errorf(store.ErrDamaged, "the backup is not whole, because the store was damaged: %s", strings.Join(damaged, "; "))
+}
 
-	// Retention may remove segments while they are being copied. The backup is of use
-	// only if it has every slot from the checkpoint to the head.
-	head, ends := new(storagepb.Head), map[uint64]uint64{}
-	covered := uint64(position.GetNextPeriod()) * def.PeriodSlots
-	if err := eachRecord(ctx, s.store.Journal.Segments, def.ID(), func(r *journal.Record) error {
-		segment := new(storagepb.Segment)
-		if err := r.Decode(head, segment); err != nil {
-			return err
+// A linkCopy writes one link's entries, and notes what they cover.
+type linkCopy struct {
+	*Service
+	def *store.Definition
+	w   io.Writer
+
+	position       storagepb.Position
+	head           *storagepb.Head
+	slots, periods ranges.Set
+}
+
+// run returns what the link has lost. It reads the records in the reverse of the order that
+// they are written in. So the results cover the checkpoint, and the segments cover both.
+func (c *linkCopy) run(ctx context.Context) (ranges.Lost, error) {
+	if err := writeEntry(c.w, &storagepb.Entry{Item: &storagepb.Entry_Definition{Definition: c.def.Definition}}); err != nil {
+		return ranges.Lost{}, err
+	}
+	j := c.store.Journal
+	for _, part := range [...]struct {
+		log  *journal.Log
+		copy func(*journal.Record) error
+	}{{j.Checkpoints, c.checkpoint}, {j.Results, c.result}, {j.Segments, c.segment}} {
+		if err := eachRecord(ctx, part.log, c.def.ID(), part.copy); err != nil {
+			return ranges.Lost{}, err
 		}
-		if first, end := segment.GetFirstSlot(), store.EndOf(segment); first <= covered {
-			covered = max(covered, end)
-		} else { // a later copy may fill the gap before it
-			ends[first] = max(ends[first], end)
-		}
-		return write(&storagepb.Entry{Item: &storagepb.Entry_Segment{Segment: segment}, Head: head})
-	}); err != nil {
+	}
+	lost, err := c.lost(ctx)
+	if err != nil {
+		return ranges.Lost{}, err
+	}
+	return lost, writeEntry(c.w, endEntry)
+}
+
+func (c *linkCopy) checkpoint(r *journal.Record) error {
+	state := new(storagepb.Checkpoint)
+	if err := r.Decode(&c.position, state); err != nil {
 		return err
 	}
-	for _, first := range slices.Sorted(maps.Keys(ends)) {
-		if first <= covered {
-			covered = max(covered, ends[first])
-		}
+	return writeEntry(c.w, &storagepb.Entry{Item: &storagepb.Entry_Checkpoint{Checkpoint: state}, NextPeriod: c.position.GetNextPeriod()})
+}
+
+func (c *linkCopy) result(r *journal.Record) error {
+	result, err := store.DecodeResult(r)
+	if err != nil {
+		return err
 	}
-	if covered < head.GetNextSlot() {
-		return store.Errorf(journal.ErrUnavailable, "samples of link %q were trimmed or lost before they could be copied; try again", def.Name())
+	period := uint64(result.Message.GetReport().GetPeriod())
+	c.periods.Add(period-uint64(result.Message.GetSkippedPeriods()), period+1)
+	return writeEntry(c.w, &storagepb.Entry{Item: &storagepb.Entry_Result{Result: result.Message}})
+}
+
+func (c *linkCopy) segment(r *journal.Record) error {
+	segment := new(storagepb.Segment)
+	if err := r.Decode(c.head, segment); err != nil {
+		return err
 	}
-	return write(endEntry)
+	c.slots.Add(segment.GetFirstSlot(), store.EndOf(segment))
+	return writeEntry(c.w, &storagepb.Entry{Item: &storagepb.Entry_Segment{Segment: segment}, Head: c.head})
+}
+
+// lost returns what the link's head names as lost, and whatever else the copy lacks. Retention
+// may have removed records meanwhile, so that counts only from the oldest that are there now.
+func (c *linkCopy) lost(ctx context.Context) (missing ranges.Lost, _ error) {
+	head, err := c.store.ReadHead(ctx, c.def.ID(), nil)
+	if err != nil {
+		return missing, err
+	}
+	oldest, err := c.store.OldestSlot(ctx, c.def.ID(), head)
+	if err != nil {
+		return missing, err
+	}
+	first, err := c.store.ResultFrom(ctx, c.def.ID(), 0)
+	if err != nil {
+		return missing, err
+	}
+	named, solved := ranges.LostOf(c.head.GetLost()), uint64(c.position.GetNextPeriod())
+	// The backup is of use only if it has every slot from the checkpoint on.
+	if len(c.slots.Union(named.Slots).Gaps(solved*c.def.PeriodSlots, min(oldest, c.head.GetNextSlot()))) > 0 {
+		return missing, store.Errorf(journal.ErrUnavailable, "samples of link %q were trimmed or lost before they could be copied; try again", c.def.Name())
+	}
+	if head.Sequence > 0 {
+		missing.Slots = c.slots.Gaps(oldest, max(c.head.GetNextSlot(), solved*c.def.PeriodSlots))
+	}
+	if first.Message != nil {
+		missing.Reports = c.periods.Gaps(uint64(first.Message.GetReport().GetPeriod()), solved)
+	}
+	if time.Since(c.head.GetLost().GetFoundTime().AsTime()) > c.maxAge {
+		return missing.Without(named), nil
+	}
+	return missing.Union(named), nil
 }
 
 // eachRecord passes f the records that a key has, up to the one that is last now.

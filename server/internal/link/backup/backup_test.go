@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"testing"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -20,7 +21,7 @@ import (
 
 // newService returns a service with room for one link.
 func newService(s *store.Store) *Service {
-	return New(s, catalog.New(s, 1, storetest.Log))
+	return New(s, catalog.New(s, 1, storetest.Log), time.Hour)
 }
 
 // backedUp returns a link that has records of each kind, and its backup.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/storagepb"
+	"github.com/qbound/qbound/solver/queue"
 )
 
 // A Position is a checkpoint's summary.
@@ -18,10 +19,20 @@ type Checkpoint struct {
 	Sequence uint64
 }
 
-// initialCheckpoint returns the start of period 0, when the queue is known to be empty.
+// initialCheckpoint returns the start of period 0.
 func initialCheckpoint() Checkpoint {
-	state := &storagepb.Checkpoint{Models: []*storagepb.Tails{{}, {}}, MostQueueBits: new(float64)}
-	return Checkpoint{Position: new(storagepb.Position), State: state}
+	return Checkpoint{Position: new(storagepb.Position), State: StateAt(0)}
+}
+
+// StateAt returns what is known of the queue at the start of a period, without the periods
+// before it. At first it is empty, and later it may hold anything.
+func StateAt(period uint32) *storagepb.Checkpoint {
+	if period == 0 {
+		return &storagepb.Checkpoint{Models: []*storagepb.Tails{{}, {}}, MostQueueBits: new(float64)}
+	}
+	d := queue.Queue{Buffer: queue.MaxAmount}.Unknown().Next
+	unknown := &storagepb.Tails{Values: d.Values, Lower: d.Lower, Upper: d.Upper}
+	return &storagepb.Checkpoint{Models: []*storagepb.Tails{unknown, unknown}}
 }
 
 // ReadCheckpoint returns a link's checkpoint, or the start of period 0 if it has none.

@@ -51,7 +51,8 @@ func newDefinition(m *storagepb.Definition, key string, revision uint64, written
 	return d
 }
 
-func decodeDefinition(r *journal.Record) (*Definition, error) {
+// DecodeDefinition reads a record of the log of definitions.
+func DecodeDefinition(r *journal.Record) (*Definition, error) {
 	m := new(storagepb.Definition)
 	if err := r.Decode(nil, m); err != nil {
 		return nil, err
@@ -65,6 +66,9 @@ func (d *Definition) Exists() bool { return d != nil && d.GetLink() != nil }
 // ID returns the key of the link's other records. A link that is deleted and
 // created again has another.
 func (d *Definition) ID() string { return d.GetLink().GetId() }
+
+// Written returns when this revision was stored.
+func (d *Definition) Written() time.Time { return d.written }
 
 // Name returns the link's name.
 func (d *Definition) Name() string { return d.GetLink().GetName() }
@@ -114,11 +118,15 @@ func (d *Definition) HasLabels(labels map[string]string) bool {
 // ReadDefinition returns a name's last revision. If no link has the name, that is
 // no error, and the definition's Exists is false.
 func (s *Store) ReadDefinition(ctx context.Context, name string) (*Definition, error) {
-	r, err := s.Journal.Definitions.Last(ctx, keyOf(name))
+	return s.readDefinition(ctx, keyOf(name))
+}
+
+func (s *Store) readDefinition(ctx context.Context, key string) (*Definition, error) {
+	r, err := s.Journal.Definitions.Last(ctx, key)
 	if err != nil {
-		return &Definition{key: keyOf(name)}, journal.IgnoreNotFound(err)
+		return &Definition{key: key}, journal.IgnoreNotFound(err)
 	}
-	d, err := decodeDefinition(r)
+	d, err := DecodeDefinition(r)
 	if err == nil {
 		s.View.define(d)
 	}

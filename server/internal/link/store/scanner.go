@@ -74,7 +74,7 @@ func (s *Scanner) segmentFrom(ctx context.Context, sequence uint64) (Segment, er
 	}
 	r, err := s.store.Journal.Segments.From(ctx, s.id, sequence)
 	if errors.Is(err, journal.ErrNotFound) {
-		return Segment{}, Errorf(journal.ErrUnavailable, "the store's answer is out of date")
+		return Segment{}, errOutOfDate
 	}
 	if err != nil {
 		return Segment{}, err

@@ -18,11 +18,22 @@ type Head = Versioned[*storagepb.Head]
 // is none. It reads the segment itself into body, unless that is nil.
 func (s *Store) ReadHead(ctx context.Context, id string, body *storagepb.Segment) (Head, error) {
 	head := Head{Message: new(storagepb.Head)}
+	seen := s.View.State(id).Head.Sequence
 	r, err := s.Journal.Segments.Last(ctx, id)
-	if err != nil {
-		return head, journal.IgnoreNotFound(err)
+	if journal.IgnoreNotFound(err) != nil {
+		return head, err
 	}
-	head.Sequence = r.Sequence
+	if r != nil {
+		head.Sequence = r.Sequence
+	}
+	// A link's last segment is never trimmed, so only its deletion could explain this.
+	if head.Sequence < seen && s.View.State(id).Def != nil {
+		s.doubted.LoadOrStore(id, 0)
+		return head, errOutOfDate
+	}
+	if r == nil {
+		return head, nil
+	}
 	if body == nil { // as a proto.Message, it would not equal nil
 		err = r.Decode(head.Message, nil)
 	} else {
@@ -32,6 +43,18 @@ func (s *Store) ReadHead(ctx context.Context, id string, body *storagepb.Segment
 		s.View.setHead(id, head)
 	}
 	return head, err
+}
+
+// OldestSlot returns the first slot of a link's oldest segment, given its head. That is the
+// head's next slot if it has no segment.
+func (s *Store) OldestSlot(ctx context.Context, id string, head Head) (uint64, error) {
+	r, err := s.Journal.Segments.From(ctx, id, 0)
+	if err != nil {
+		return head.Message.GetNextSlot(), journal.IgnoreNotFound(err)
+	}
+	var segment storagepb.Segment
+	err = r.Decode(nil, &segment)
+	return segment.GetFirstSlot(), err
 }
 
 // AppendSegment stores a link's next segment, and returns its head. Neither

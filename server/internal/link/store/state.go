@@ -54,6 +54,7 @@ func (s State) Describe() *qboundv1.Link {
 		DataAge:         durationpb.New(s.age()),
 		Stale:           s.isStale(),
 		Counts:          cmp.Or(head.GetCounts(), &qboundv1.SampleCounts{}),
+		Lost:            proto.CloneOf(head.GetLost()),
 		Latest:          proto.CloneOf(s.Result.Message.GetReport()),
 	}
 	// Distributions are left out, to keep a page of links small.

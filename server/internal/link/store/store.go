@@ -15,6 +15,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -31,7 +32,8 @@ type Store struct {
 	Journal *journal.Journal
 	View    *View
 
-	cache *cache
+	cache   *cache
+	doubted sync.Map // by id, for each link whose head was out of date: at how many checks since
 }
 
 // A Versioned is a record's message, and its sequence in the journal. The sequence
@@ -61,7 +63,7 @@ func (s *Store) Follow(ctx context.Context, log *slog.Logger) error {
 	return errors.Join(
 		follow(s.Journal.Definitions, true, func(r *journal.Record) error {
 			defer s.View.setFollowed(r.Sequence)
-			d, err := decodeDefinition(r)
+			d, err := DecodeDefinition(r)
 			if err == nil {
 				s.View.define(d)
 			}

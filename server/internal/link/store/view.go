@@ -67,6 +67,13 @@ func (v *View) States() []State {
 	return states
 }
 
+// Definitions returns the latest definition of every name, tombstones too.
+func (v *View) Definitions() []*Definition {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return slices.Collect(maps.Values(v.names))
+}
+
 // Count returns how many links have a definition.
 func (v *View) Count() int {
 	v.mu.Lock()
@@ -97,7 +104,7 @@ func (v *View) define(d *Definition) {
 	if old.Exists() && old.ID() != d.ID() {
 		deleted := v.touch(old.ID())
 		v.notify(deleted)
-		deleted.Def = nil
+		deleted.State = State{}
 		v.defined--
 	}
 	if d.Exists() {

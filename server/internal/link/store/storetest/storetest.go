@@ -40,7 +40,7 @@ func Must(t *testing.T, err error) {
 // Open returns an empty store, on an embedded journal that lasts as long as the test.
 func Open(t *testing.T) *store.Store {
 	t.Helper()
-	j, err := journal.Open(t.Context(), journal.Config{Dir: t.TempDir(), Log: Log})
+	j, err := journal.Open(t.Context(), journal.Config{Dir: t.TempDir(), Log: Log, KeepOfSegment: store.KeepOfSegment})
 	Must(t, err)
 	t.Cleanup(func() { Must(t, j.Close()) })
 	s := store.New(j)

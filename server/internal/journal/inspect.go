@@ -1,0 +1,376 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/qbound/qbound/internal/defaults"
+	"github.com/qbound/qbound/internal/wording"
+	"github.com/qbound/qbound/server/internal/journal/filestore"
+	"github.com/qbound/qbound/server/internal/journal/receipts"
+)
+
+// An Inspection is what the files of an embedded store show, before JetStream opens them.
+//
+// Two things prove that a record was lost. Each record names the sequence of its key's
+// one before, so a hole shows in the next. A key's last record has a receipt.
+type Inspection struct {
+	dir        string
+	book       *receipts.Book
+	bookErr    error // why the book had to be begun afresh, if it had
+	streams    []*inspected
+	keepOfBody func([]byte) []byte
+}
+
+// inspected is the part of an Inspection that is about one stream.
+type inspected struct {
+	filestore.Stream
+	kind   Kind
+	prefix string
+
+	undescribed bool
+	faults      []filestore.Fault
+	hadReceipts bool
+	floor       uint64   // the sequences before it were trimmed
+	last        uint64   // the highest sequence in the files
+	acked       uint64   // the highest in the receipts
+	removed     []uint64 // those that the files have a tombstone for, in order
+
+	lost     map[uint64]string   // the keys of the lost records that are known, by sequence
+	lostLast []*receipts.Receipt // of those that were their key's last
+	changes  []*receipts.Receipt // what the book lacks
+	behind   bool                // whether that includes a record's receipt
+}
+
+// inspect reads all of the store in dir, and changes nothing.
+func inspect(dir string, keepOfBody func([]byte) []byte) (*Inspection, error) {
+	in := &Inspection{dir: dir, keepOfBody: keepOfBody}
+	partitions, err := partitionsIn(dir)
+	if err != nil {
+		return nil, err
+	}
+	in.book, in.bookErr = receipts.Load(filepath.Join(dir, "receipts"))
+	if err := in.bookErr; err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, receipts.ErrDamaged) {
+		return nil, err
+	}
+	if err := in.scan(partitions); err != nil {
+		return nil, err
+	}
+	// Then a version that keeps no receipts has used the store, and may have removed anything.
+	if in.book.WasComplete() && slices.ContainsFunc(in.streams, func(s *inspected) bool { return s.behind }) {
+		in.book.Clear()
+		if err := in.scan(partitions); err != nil {
+			return nil, err
+		}
+	}
+	for _, s := range in.streams {
+		for _, r := range s.changes {
+			in.book.Stage(r)
+		}
+	}
+	return in, nil
+}
+
+// partitionsIn returns how many partitions the store in dir has. It fails on another
+// format, whose files must be left alone.
+func partitionsIn(dir string) (int, error) {
+	metadata, err := filestore.StreamIn(dir, streamName(Definitions, 0)).Metadata()
+	if errors.Is(err, filestore.ErrDescription) {
+		return defaults.Partitions, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	return readMetadata(metadata)
+}
+
+func (in *Inspection) scan(partitions int) error {
+	in.streams = nil
+	for _, kind := range [...]Kind{Definitions, Segments, Checkpoints, Results} {
+		for i := range partitions {
+			if kind != Definitions || i == 0 {
+				in.streams = append(in.streams, &inspected{
+					Stream: filestore.StreamIn(in.dir, streamName(kind, i)), kind: kind, prefix: subjectPrefix(kind, i), lost: map[uint64]string{},
+				})
+			}
+		}
+	}
+	var scans errgroup.Group
+	for _, s := range in.streams {
+		scans.Go(func() error { return in.scanStream(s) })
+	}
+	return scans.Wait()
+}
+
+// A chain is what a stream's files have of one subject's records.
+type chain struct {
+	receipted, last uint64
+	holes           []uint64          // the sequences that records follow, but that are absent
+	receipt         *receipts.Receipt // for last, if that is past receipted
+}
+
+func (in *Inspection) scanStream(s *inspected) error {
+	_, err := s.Metadata()
+	s.undescribed = errors.Is(err, filestore.ErrDescription)
+	if err != nil && !s.undescribed {
+		return err
+	}
+
+	chains := map[string]*chain{}
+	var first uint64
+	s.faults, err = s.Scan(func(m filestore.Message) {
+		s.last = max(s.last, m.Sequence)
+		if len(m.Subject) == 0 {
+			s.removed = append(s.removed, m.Sequence)
+			return
+		}
+		if first == 0 {
+			first = m.Sequence
+		}
+		c := chains[string(m.Subject)]
+		if c == nil {
+			c = &chain{receipted: in.book.Get(string(m.Subject)).GetSequence()}
+			chains[string(m.Subject)] = c
+		}
+		switch after := parseSequence(rawHeader(m.Header, jetstream.ExpectedLastSubjSeqHeader)); {
+		case after == 0: // any records before it were purged
+			c.holes = nil
+		case after > c.last && s.kind.keepsAll():
+			c.holes = append(c.holes, after)
+		}
+		c.last = m.Sequence
+		if m.Sequence > c.receipted {
+			c.receipt = newReceipt(s.kind, string(m.Subject), m.Sequence, string(rawHeader(m.Header, summaryHeader)), m.Body, in.keepOfBody)
+		}
+	})
+	if err != nil {
+		return err
+	}
+
+	s.floor = in.book.Get(s.prefix).GetSequence()
+	s.hadReceipts = s.floor > 0
+	if !s.hadReceipts {
+		s.floor = 1
+		if s.kind.keepsAll() && !slices.ContainsFunc(s.faults, func(f filestore.Fault) bool { return f.AtStart }) {
+			s.floor = max(first, 1)
+		}
+		s.changes = append(s.changes, &receipts.Receipt{Subject: s.prefix, Sequence: s.floor})
+	}
+	slices.Sort(s.removed)
+	in.reconcile(s, chains)
+	return nil
+}
+
+// wasRemoved reports whether JetStream will take a record in the files as trimmed or purged.
+func (s *inspected) wasRemoved(sequence uint64) bool {
+	_, found := slices.BinarySearch(s.removed, sequence)
+	return found
+}
+
+// reconcile holds a stream's chains against its receipts.
+func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
+	for subject, c := range chains {
+		if s.wasRemoved(c.last) || c.last < s.floor {
+			delete(chains, subject)
+			continue
+		}
+		for _, sequence := range c.holes {
+			if sequence >= s.floor {
+				s.lost[sequence] = keyOf(subject)
+			}
+		}
+		if c.receipt != nil {
+			s.changes, s.behind = append(s.changes, c.receipt), true
+		}
+	}
+	for r := range in.book.All() {
+		subject := r.GetSubject()
+		if !strings.HasPrefix(subject, s.prefix) || subject == s.prefix {
+			continue
+		}
+		s.acked = max(s.acked, r.GetSequence())
+		switch c := chains[subject]; {
+		case c != nil && c.last >= r.GetSequence():
+		case r.GetSequence() < s.floor:
+			s.changes = append(s.changes, &receipts.Receipt{Subject: subject})
+		default:
+			s.lost[r.GetSequence()] = keyOf(subject)
+			s.lostLast = append(s.lostLast, r)
+		}
+	}
+}
+
+// rawHeader returns a field of a header as it is stored. It is far quicker than decoding.
+func rawHeader(header []byte, name string) []byte {
+	for line := range bytes.Lines(header) {
+		if len(line) > len(name) && line[len(name)] == ':' && string(line[:len(name)]) == name {
+			return bytes.TrimSpace(line[len(name)+1:])
+		}
+	}
+	return nil
+}
+
+func parseSequence(text []byte) uint64 {
+	sequence, _ := strconv.ParseUint(string(text), 10, 64) // zero if there is none
+	return sequence
+}
+
+// newReceipt returns the receipt for a record, given its summary in base64. It keeps what
+// it takes to go on without the record: the summary, all of a definition's body, and what
+// keepOfBody returns of a segment's. The rest can be worked out again.
+func newReceipt(kind Kind, subject string, sequence uint64, summary string, body []byte, keepOfBody func([]byte) []byte) *receipts.Receipt {
+	r := &receipts.Receipt{Subject: subject, Sequence: sequence}
+	r.Summary, _ = base64.StdEncoding.DecodeString(summary) // this package encoded it
+	switch kind {
+	case Definitions:
+		r.Body = slices.Clone(body)
+	case Segments:
+		if keepOfBody != nil {
+			r.Body = slices.Clone(keepOfBody(body))
+		}
+	}
+	return r
+}
+
+func recordOf(r *receipts.Receipt) *Record {
+	header := nats.Header{formatHeader: {format}, summaryHeader: {base64.StdEncoding.EncodeToString(r.GetSummary())}}
+	return &Record{Key: keyOf(r.GetSubject()), Sequence: r.GetSequence(), header: header, body: r.GetBody()}
+}
+
+// Receipts returns what the receipts keep of each key's last record, whether that is whole
+// or lost.
+func (in *Inspection) Receipts(kind Kind) map[string]*Record {
+	records := map[string]*Record{}
+	for r := range in.book.All() {
+		if key := keyOf(r.GetSubject()); key != "" && strings.HasPrefix(r.GetSubject(), "qbound."+string(kind)+".") {
+			records[key] = recordOf(r)
+		}
+	}
+	return records
+}
+
+// Losses returns the keys that have lost records. The value says if the last is among them.
+func (in *Inspection) Losses(kind Kind) map[string]bool {
+	keys := map[string]bool{}
+	for _, s := range in.streams {
+		if s.kind != kind {
+			continue
+		}
+		for _, key := range s.lost {
+			keys[key] = false
+		}
+		for _, r := range s.lostLast {
+			keys[keyOf(r.GetSubject())] = true
+		}
+	}
+	return keys
+}
+
+// Survivors passes f the whole records of the keys that have lost some, in order, and says
+// of each whether the one before it was lost. A record lasts only as long as the call.
+func (in *Inspection) Survivors(kind Kind, f func(r *Record, followsLoss bool) error) (err error) {
+	keys := in.Losses(kind)
+	for _, s := range in.streams {
+		if s.kind != kind || len(s.lost) == 0 {
+			continue
+		}
+		_, failed := s.Scan(func(m filestore.Message) {
+			if _, wanted := keys[keyOf(string(m.Subject))]; !wanted || s.wasRemoved(m.Sequence) || err != nil {
+				return
+			}
+			var header nats.Header
+			if header, err = nats.DecodeHeadersMsg(m.Header); err == nil {
+				r := newRecord(string(m.Subject), m.Sequence, m.Time, header, m.Body)
+				err = f(r, s.lost[r.after()] != "")
+			}
+		})
+		err = errors.Join(err, failed)
+	}
+	return err
+}
+
+// A Fault is something wrong with one of a store's files.
+type Fault struct {
+	Path, Problem string
+	Severity      Severity
+}
+
+// A Severity says what a fault may have cost.
+type Severity int
+
+const (
+	// Harmless faults can be what a loss of power leaves, or cost no record.
+	Harmless Severity = iota
+	// Accounted faults may have cost records, and Losses has them all.
+	Accounted
+	// Unaccounted faults may have cost more than Losses has, or may go away if the
+	// operator puts files back.
+	Unaccounted
+)
+
+// Faults lists what is wrong with the files. A file that was cut between two records, or
+// removed, has no fault, but Losses has what it cost.
+func (in *Inspection) Faults() (faults []Fault) {
+	if errors.Is(in.bookErr, receipts.ErrDamaged) {
+		faults = append(faults, Fault{filepath.Join(in.dir, "receipts"), "it is damaged, and can be made again from the records", Harmless})
+	}
+	// No record is written until every stream has been made.
+	used := slices.ContainsFunc(in.streams, func(s *inspected) bool { return s.last+s.acked > 0 || len(s.faults) > 0 })
+	for _, s := range in.streams {
+		if s.undescribed && used {
+			faults = append(faults, Fault{s.Dir, filestore.ErrDescription.Error(), Unaccounted})
+		}
+		for _, f := range s.faults {
+			fault := Fault{f.Path, fmt.Sprintf("the %s from offset %d are no whole record", wording.Count(f.Bytes, "byte"), f.Offset), Accounted}
+			switch {
+			case f.Bytes == 0:
+				fault.Problem, fault.Severity = fmt.Sprintf("the length at offset %d is wrong, and can be put right", f.Offset), Harmless
+			case !s.hadReceipts:
+				fault.Problem, fault.Severity = fault.Problem+", and there are no receipts to say whose they were", Unaccounted
+			case f.AtEnd && s.acked <= s.last:
+				fault.Problem, fault.Severity = fmt.Sprintf("it ends with %s of a write that has no receipt", wording.Count(f.Bytes, "byte")), Harmless
+			}
+			faults = append(faults, fault)
+		}
+	}
+	return faults
+}
+
+// LacksDefinitions reports whether definitions may be lost that no receipt has a copy of.
+func (in *Inspection) LacksDefinitions() bool {
+	s := in.streams[0]
+	return !s.hadReceipts && (s.undescribed || len(s.faults) > 0)
+}
+
+// mend makes the files fit for JetStream to open, and opens the book.
+func (in *Inspection) mend() error {
+	for _, s := range in.streams {
+		if len(s.faults)+len(s.lost) > 0 {
+			if err := s.Mend(s.faults, filepath.Join(in.dir, "damaged")); err != nil {
+				return err
+			}
+		}
+		if last := max(s.acked, s.floor-1); last > s.last {
+			if err := s.SkipTo(last); err != nil {
+				return err
+			}
+		}
+		if s.undescribed {
+			if err := s.RemoveDescription(); err != nil {
+				return err
+			}
+		}
+	}
+	return in.book.Open()
+}

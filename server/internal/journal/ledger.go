@@ -1,0 +1,145 @@
+package journal
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/qbound/qbound/server/internal/journal/receipts"
+)
+
+// A ledger keeps the receipts of an embedded store in step with its streams while it runs,
+// and holds each read against them. JetStream answers for a record that has been damaged
+// since it started as if there were none. The methods do nothing on nil.
+type ledger struct {
+	book       *receipts.Book
+	keepOfBody func([]byte) []byte
+	streams    map[string]*ledgerStream // by prefix
+	// incomplete is set once a write's outcome is unknown, so that it may have no receipt.
+	incomplete atomic.Bool
+}
+
+type ledgerStream struct {
+	// mu is held to write, by a removal, and to read by everything else. So no receipt
+	// is written for a record that has been removed meanwhile.
+	mu    sync.RWMutex
+	kind  Kind
+	floor uint64            // the sequences before it are gone
+	lost  map[uint64]string // the keys of the records that are known to be missing, by sequence
+}
+
+func newLedger(in *Inspection) *ledger {
+	l := &ledger{book: in.book, keepOfBody: in.keepOfBody, streams: map[string]*ledgerStream{}}
+	for _, s := range in.streams {
+		l.streams[s.prefix] = &ledgerStream{kind: s.kind, floor: s.floor, lost: s.lost}
+	}
+	return l
+}
+
+// opened is told a stream's first sequence, once JetStream has opened it. The files may
+// have held trimmed records that the receipts did not know to be trimmed.
+func (l *ledger) opened(prefix string, first uint64) error {
+	s := l.streams[prefix]
+	if first <= s.floor || !s.kind.keepsAll() {
+		return nil
+	}
+	s.floor = first
+	if len(s.lost) > 0 { // then the stream may begin there because of them
+		return nil
+	}
+	return l.book.Add(&receipts.Receipt{Subject: prefix, Sequence: first})
+}
+
+// hold keeps removals off a stream until release is called. The caller of wrote or
+// checkRead must hold the stream from before its request.
+func (l *ledger) hold(prefix string) (release func()) {
+	if l == nil {
+		return func() {}
+	}
+	l.streams[prefix].mu.RLock()
+	return l.streams[prefix].mu.RUnlock
+}
+
+// wrote writes the receipt of a record that is on disk.
+func (l *ledger) wrote(prefix, key string, sequence uint64, header nats.Header, body []byte) error {
+	if l == nil {
+		return nil
+	}
+	err := l.book.Add(newReceipt(l.streams[prefix].kind, prefix+key, sequence, header.Get(summaryHeader), body, l.keepOfBody))
+	if err != nil {
+		l.incomplete.Store(true)
+	}
+	return err
+}
+
+// mayHaveWritten notes a write that was sent, but not answered.
+func (l *ledger) mayHaveWritten() {
+	if l != nil {
+		l.incomplete.Store(true)
+	}
+}
+
+// acknowledged returns the sequence of key's last record, or zero.
+func (l *ledger) acknowledged(prefix, key string) uint64 {
+	if l == nil {
+		return 0
+	}
+	return l.book.Get(prefix + key).GetSequence()
+}
+
+// checkPassed fails if a read of key's records from a sequence on has passed over the one
+// with the sequence passed, which is known to have been written.
+func (l *ledger) checkPassed(prefix, key string, from, passed uint64) error {
+	if l == nil {
+		return nil
+	}
+	if s := l.streams[prefix]; passed < max(from, s.floor) || s.lost[passed] != "" {
+		return nil
+	}
+	return fmt.Errorf("record %d of %s%s can no longer be read", passed, prefix, key)
+}
+
+// A removal is a key's records up to and including a sequence, or all of them if that is
+// zero. With no key, it is every key's.
+type removal struct {
+	key     string
+	through uint64
+}
+
+// remove calls purge, once it is on disk that some records are meant to go.
+func (l *ledger) remove(prefix string, what removal, purge func() error) error {
+	if l == nil {
+		return purge()
+	}
+	s := l.streams[prefix]
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var err error
+	switch receipted := l.acknowledged(prefix, what.key); {
+	case what.key == "" && what.through >= receipted:
+		err = l.book.Remove(&receipts.Receipt{Subject: prefix, Sequence: what.through + 1})
+		s.floor = max(s.floor, what.through+1)
+	case what.key != "" && receipted > 0 && (what.through == 0 || what.through >= receipted):
+		err = l.book.Remove(&receipts.Receipt{Subject: prefix + what.key})
+	case what.key != "" && what.through > 0 && s.kind.keepsAll():
+		s.lost[what.through] = what.key
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %s", ErrUnavailable, err.Error())
+	}
+	return purge()
+}
+
+// close closes the book. JetStream must have stopped, so that no request can succeed.
+func (l *ledger) close() error {
+	if l == nil {
+		return nil
+	}
+	for _, s := range l.streams { // wait for the outcome of each request
+		s.mu.Lock()
+		defer s.mu.Unlock()
+	}
+	return l.book.Close(!l.incomplete.Load())
+}
