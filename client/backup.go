@@ -12,7 +12,9 @@ import (
 type RestoreResponse = qboundv1.RestoreResponse
 
 // Backup writes every link of a running server to w, with its retained samples
-// and reports. After an error, what was written is no backup.
+// and reports. After an error, what was written is no backup, unless the error has the
+// code DATA_LOSS: then it has all that the server's damaged store has left, and can be
+// restored.
 func (c *Client) Backup(ctx context.Context, w io.Writer) error {
 	callCtx, cancel := context.WithCancel(ctx)
 	defer cancel()

@@ -27,6 +27,7 @@ import (
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/serve"
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/size"
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/solve"
+	"github.com/qbound/qbound/cmd/qbound/internal/cli/store"
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/tandem"
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/version"
 	"github.com/qbound/qbound/cmd/qbound/internal/cli/watch"
@@ -84,6 +85,7 @@ func newRoot(release string) *cobra.Command {
 		serve.New(),
 		size.New(),
 		solve.New(),
+		store.New(),
 		tandem.New(),
 		version.New(),
 		watch.New(),

@@ -16,6 +16,7 @@ import (
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/internal/defaults"
 	"github.com/qbound/qbound/internal/evidence"
+	"github.com/qbound/qbound/internal/ranges"
 	"github.com/qbound/qbound/internal/wording"
 )
 
@@ -46,6 +47,7 @@ func Link(w io.Writer, f Format, l *client.Link) error {
 			describe(b, l.GetSettings())
 			paragraph(b, "Stored: "+extentPhrase(l.GetSettings(), l.GetStatus().GetNextSlot())+".")
 			timesLine(b, l, l.GetStatus().GetNextSlot())
+			lostLine(b, l.GetStatus())
 			paragraph(b, "Stale after: "+span(StaleAfter(l))+" with no new samples.")
 		}
 	}
@@ -53,6 +55,13 @@ func Link(w io.Writer, f Format, l *client.Link) error {
 		return err
 	}
 	return p.Finish()
+}
+
+// lostLine prints what damage to the store has cost a link, if anything.
+func lostLine(b *bytes.Buffer, s *client.LinkStatus) {
+	if lost := ranges.LostOf(s.GetLost()); lost.Any() {
+		paragraph(b, "Lost to damage in the store: "+lost.String()+". Found at "+s.GetLost().GetFoundTime().AsTime().Format(time.RFC3339)+".")
+	}
 }
 
 // latestLines prints what a link's latest report rests on, unless that is its slots alone.
@@ -158,7 +167,7 @@ func linkRow(l *client.Link) []string {
 	return []string{
 		wording.Printable(l.GetName()), cmp.Or(wording.Printable(labelsPhrase(l)), "-"), cmp.Or(verdictNames[latest.GetVerdict()], "-"),
 		load, loss, measured(quantity.Ratio, evidence.Device(latest).GetLossRatio()), atMost(quantity.Ratio, lossBound(latest)), age(status), stale,
-		wording.Number(backlog(status)), cmp.Or(countsPhrase(status.GetCounts()), "-"),
+		wording.Number(backlog(status)), cmp.Or(amissPhrase(status), "-"),
 	}
 }
 
@@ -182,12 +191,12 @@ var linkColumns = []string{
 	"name", "labels", "verdict", "load", "loss_ratio", "loss_ratio_upper", "data_age_seconds", "stale", "backlog", "next_slot",
 	"gaps", "resets", "wraps", "late", "conflicts", "refused", "writer_clashes",
 	"evidence", "device_loss_ratio", "device_peak_queue_bits", "possible_loss_ratio_lower", "possible_loss_ratio_upper", "estimated_loss_ratio",
-	"jumps", "clock_steps",
+	"jumps", "clock_steps", "lost_slots", "lost_reports",
 }
 
 func linkRecord(l *client.Link) []string {
 	status, counts := l.GetStatus(), l.GetStatus().GetCounts()
-	r := status.GetLatest()
+	r, lost := status.GetLatest(), ranges.LostOf(status.GetLost())
 	device, possible, model := evidence.Device(r), evidence.PossibleLoss(r), lossOf(leading(r))
 	return texts(
 		inert(l.GetName()), inert(labelsPhrase(l)), cellIf(evidence.Known(r), r.GetVerdict()), cellIf(evidence.Known(r), r.GetLoad()),
@@ -198,7 +207,8 @@ func linkRecord(l *client.Link) []string {
 		cellIf(r.GetEvidence() != 0, r.GetEvidence()), cellIf(evidence.Counted(r), device.GetLossRatio().GetValue()),
 		cellIf(device.GetPeakQueueBits() != nil, device.GetPeakQueueBits().GetValue()),
 		cellIf(possible != nil, possible.GetLower()), cellIf(possible != nil, possible.GetUpper()),
-		cellIf(r.GetEstimate() != nil, r.GetEstimate().GetLossRatio()), counts.GetJumps(), counts.GetClockSteps())
+		cellIf(r.GetEstimate() != nil, r.GetEstimate().GetLossRatio()), counts.GetJumps(), counts.GetClockSteps(),
+		lost.Slots.Count(), lost.Reports.Count())
 }
 
 // cellIf returns a value if it is present, or else an empty cell.
@@ -243,6 +253,22 @@ func labelsPhrase(l *client.Link) string {
 		pairs = append(pairs, quote(key)+"="+quote(l.GetLabels()[key]))
 	}
 	return strings.Join(pairs, ",")
+}
+
+// amissPhrase is countsPhrase, after what the store has lost of a link.
+func amissPhrase(s *client.LinkStatus) string {
+	lost := ranges.LostOf(s.GetLost())
+	var parts []string
+	if n := lost.Slots.Count(); n > 0 {
+		parts = append(parts, wording.Count(n, "lost slot"))
+	}
+	if n := lost.Reports.Count(); n > 0 {
+		parts = append(parts, wording.Count(n, "lost report"))
+	}
+	if counts := countsPhrase(s.GetCounts()); counts != "" {
+		parts = append(parts, counts)
+	}
+	return strings.Join(parts, ", ")
 }
 
 // countsPhrase writes "2 gaps, 1 reset", or nothing if every count is zero.

@@ -3,10 +3,13 @@ package backup
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/call"
@@ -21,7 +24,9 @@ func New() *cobra.Command {
 		Short: "Save every link of a running server",
 		Long: `Save every link of a running server, with its retained samples and reports.
 
-FILE is replaced only once the backup is whole; - is standard output. It needs a write token.`,
+FILE is replaced only once the backup is whole; - is standard output. It needs a write token.
+If the server's store has lost records, the command names them and fails, and saves all the rest
+as FILE.incomplete.`,
 		Example: `  qbound backup links.backup
 
   # Move an embedded store to a cluster
@@ -53,7 +58,15 @@ func backUp(cmd *cobra.Command, c *client.Client, path string) error {
 		return err
 	}
 	defer os.Remove(file.Name()) //nolint:errcheck // It is gone, unless the backup failed.
-	if err := errors.Join(c.Backup(cmd.Context(), file), file.Sync(), file.Close()); err != nil {
+	failed := c.Backup(cmd.Context(), file)
+	saved := errors.Join(file.Sync(), file.Close())
+	if status.Code(failed) == codes.DataLoss && saved == nil {
+		if err := os.Rename(file.Name(), path+".incomplete"); err != nil {
+			return errors.Join(failed, err)
+		}
+		return fmt.Errorf("%w. All the rest is in %s.incomplete, which can be restored", failed, path)
+	}
+	if err := errors.Join(failed, saved); err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)
