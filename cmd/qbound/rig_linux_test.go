@@ -29,7 +29,7 @@ const patience = 2 * time.Minute
 
 // eventually tries f until it succeeds, or else returns its last error.
 func eventually(f func() error) error {
-	for start := time.Now(); ; time.Sleep(50 * time.Millisecond) {
+	for start := time.Now(); ; time.Sleep(min(10*time.Millisecond+time.Since(start)/10, time.Second)) {
 		if err := f(); err == nil || time.Since(start) > patience {
 			return err
 		}
@@ -54,6 +54,9 @@ func (d *daemon) start() {
 	clitest.Must(d.rig.t, err)
 	cmd, ended := exec.Command(d.command[0], d.command[1:]...), make(chan struct{})
 	cmd.Stderr, cmd.SysProcAttr = log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	if d.rig.network != nil { // so many daemons would spend much of their time looking for work
+		cmd.Env = append(os.Environ(), "GOMAXPROCS=1")
+	}
 	clitest.Must(d.rig.t, errors.Join(d.host.do(cmd.Start), log.Close()))
 	d.process, d.ended = cmd.Process, ended
 	go func() {

@@ -86,13 +86,13 @@ func (w *workload) watch(node int, req *client.WatchRequest) *witness {
 // write writes random batches until it is stopped, and then ends each period.
 func (w *workload) write(c *client.Client, rng *rand.Rand, links []*history) {
 	// The little memory holds the writer back during a fault, so that it leaves no backlog.
-	ctx, writer := w.t.Context(), c.NewWriter(client.WithAnswerTimeout(2*time.Second), client.WithMemoryLimit(16<<10), client.WithAcks(func(ack *client.IngestResponse) {
+	ctx, writer := w.t.Context(), c.NewWriter(client.WithAnswerTimeout(2*time.Second), client.WithMemoryLimit(8<<10), client.WithAcks(func(ack *client.IngestResponse) {
 		links[slices.IndexFunc(links, func(h *history) bool { return h.name == ack.GetLink() })].acked.Store(ack.GetNextSlot())
 	}))
 	var err error
-	for ; !w.stop.Load() && err == nil; time.Sleep(50 * time.Millisecond) {
+	for ; !w.stop.Load() && err == nil; time.Sleep(100 * time.Millisecond) {
 		h := links[rng.IntN(len(links))]
-		err = writer.Write(ctx, h.name, h.grow(rng, 1+rng.IntN(60)))
+		err = writer.Write(ctx, h.name, h.grow(rng, 1+rng.IntN(80)))
 		h.written.Store(uint64(len(h.bits)))
 	}
 	w.stop.Store(true)
@@ -142,7 +142,7 @@ func (w *workload) probe(node int, question string, ask func(context.Context, *c
 
 // probeOldLinks asks a node for the slots and reports that other clients have been told of.
 func (w *workload) probeOldLinks(node int) {
-	for turn := 0; !w.stop.Load() && retry.Sleep(w.t.Context(), 400*time.Millisecond) == nil; turn++ {
+	for turn := 0; !w.stop.Load() && retry.Sleep(w.t.Context(), 700*time.Millisecond) == nil; turn++ {
 		h := w.links[turn%len(w.links)]
 		w.probe(node, "for link "+h.name, func(ctx context.Context, c *client.Client) error {
 			acked := h.acked.Load()
@@ -173,7 +173,7 @@ func (w *workload) probeNewLinks() {
 	node, names := 0, 0
 	// onAnyNode makes a call until it succeeds, and reports whether it did so at once.
 	onAnyNode := func(call func(context.Context, *client.Client) error) (atOnce bool) {
-		for try := 0; !w.stop.Load() && retry.Sleep(w.t.Context(), 300*time.Millisecond) == nil; try++ {
+		for try := 0; !w.stop.Load() && retry.Sleep(w.t.Context(), 500*time.Millisecond) == nil; try++ {
 			ctx, cancel := context.WithTimeout(w.t.Context(), time.Second)
 			err := call(ctx, w.direct[node])
 			cancel()
