@@ -43,6 +43,12 @@ const clusterStores = 20
 
 func startCluster(t *testing.T) *cluster {
 	t.Helper()
+	return startClusterWith(t, "")
+}
+
+// startClusterWith starts a cluster with some more settings of JetStream.
+func startClusterWith(t *testing.T, jetStream string) *cluster {
+	t.Helper()
 	var listeners []net.Listener
 	var routes []string
 	for range 3 {
@@ -60,9 +66,9 @@ func startCluster(t *testing.T) *cluster {
 	for i, l := range listeners {
 		opts := &nats.Options{NoSigs: true, NoLog: true}
 		err := opts.ProcessConfigString(fmt.Sprintf(`
-			server_name: n%d, listen: "127.0.0.1:-1", jetstream {store_dir: %q}
+			server_name: n%d, listen: "127.0.0.1:-1", jetstream {store_dir: %q, %s}
 			cluster {name: test, listen: %q, routes: [%s]}
-			accounts {%s}`, i, t.TempDir(), l.Addr(), strings.Join(routes, ","), accounts))
+			accounts {%s}`, i, t.TempDir(), jetStream, l.Addr(), strings.Join(routes, ","), accounts))
 		var s *nats.Server
 		_ = l.Close()
 		if err == nil {

@@ -6,15 +6,14 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net/url"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/qbound/qbound/internal/advice"
 	"github.com/qbound/qbound/internal/defaults"
 	"github.com/qbound/qbound/internal/retry"
-	"github.com/qbound/qbound/internal/wording"
 )
 
 const (
@@ -22,6 +21,8 @@ const (
 	maxPartitions = 64
 	// joinTimeout is how long a cluster may take to elect its leaders.
 	joinTimeout = 30 * time.Second
+	// routeTimeout is how long a server may take to hear of JetStream on another.
+	routeTimeout = 2 * time.Second
 )
 
 // Cluster says how to reach an external JetStream. See server.Cluster.
@@ -32,47 +33,37 @@ type Cluster struct {
 	Replicas, Partitions int
 }
 
+// join opens the journal on an external JetStream. It waits only for what may mend
+// itself, such as an election, and says so.
 func (j *Journal) join(ctx context.Context, c Cluster) error {
 	if c.Replicas < 0 || c.Replicas > maxReplicas || c.Partitions < 0 || c.Partitions > maxPartitions {
 		return fmt.Errorf("%d replicas and %d partitions are out of range; the limits are %d and %d", c.Replicas, c.Partitions, maxReplicas, maxPartitions)
 	}
-	opts := []nats.Option{
-		nats.Name("qbound"), nats.MaxReconnects(-1), nats.ReconnectWait(200 * time.Millisecond), nats.IgnoreAuthErrorAbort(),
-		nats.Timeout(time.Second), nats.PingInterval(time.Second), nats.MaxPingsOutstanding(2),
-		nats.ReconnectBufSize(-1), // a write fails at once, rather than wait to be sent late
-		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
-			if err != nil {
-				j.log.Warn("lost the connection to NATS", "error", err)
-			}
-		}),
-		nats.ReconnectHandler(func(conn *nats.Conn) { j.log.Info("connected to NATS again", "server", conn.ConnectedUrlRedacted()) }),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { j.log.Warn("NATS", "error", err) }),
+	complaints := &complaints{log: j.log}
+	if err := j.dial(c, complaints); err != nil {
+		return advice.Errorf("connecting to NATS: %w", err)
 	}
-	if c.CredentialsFile != "" {
-		opts = append(opts, nats.UserCredentials(c.CredentialsFile))
-	}
-	if c.TLS != nil {
-		opts = append(opts, nats.Secure(c.TLS))
-	}
-	if err := j.connect(c.URLs, requestTimeout, opts...); err != nil {
-		if _, malformed := errors.AsType[*url.Error](err); malformed { // its text would show any password
-			err = errors.New("a URL is malformed; write nats://HOST:PORT")
-		}
-		return fmt.Errorf("connecting to NATS: %w", err)
-	}
-	if j.conn.MaxPayload() < 1<<20 {
-		return fmt.Errorf("NATS takes messages of only %s; set its max_payload to 1MB or more", wording.Count(j.conn.MaxPayload(), "byte"))
-	}
-	replicas := 1
-	if j.conn.ConnectedClusterName() != "" {
+	e := newExternal(j, complaints)
+	j.js = e
+	partitions, replicas := cmp.Or(c.Partitions, defaults.Partitions), c.Replicas
+	if replicas == 0 && j.conn.ConnectedClusterName() != "" {
 		replicas = defaults.Replicas
 	}
 
-	start, backoff := time.Now(), retry.ForServer()
+	start, backoff, warned := time.Now(), retry.ForServer(), false
 	for {
-		err := j.openLogs(ctx, cmp.Or(c.Partitions, defaults.Partitions), cmp.Or(c.Replicas, replicas))
-		if !isTransient(err) || time.Since(start) > joinTimeout {
-			return err
+		err := j.openExternal(ctx, partitions, max(replicas, 1))
+		switch {
+		case err == nil:
+			return e.listen()
+		case codeOf(err) == codeNotClustered && c.Replicas == 0 && replicas > 1:
+			replicas = 1 // a lone leaf node gives its own name as its cluster's
+			continue
+		case time.Since(start) >= patienceFor(err):
+			return explain(err, partitions)
+		case !warned && (codeOf(err) == codeNoPeers || time.Since(start) > routeTimeout):
+			j.log.Warn("waiting for NATS", "for", joinTimeout, "error", explain(err, partitions))
+			warned = true
 		}
 		if stopped := backoff.Wait(ctx); stopped != nil {
 			return errors.Join(err, stopped)
@@ -80,13 +71,114 @@ func (j *Journal) join(ctx context.Context, c Cluster) error {
 	}
 }
 
-// isTransient reports whether err comes from a cluster that is not ready yet.
-func isTransient(err error) bool {
-	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
-		const noPeers = 10005
-		return api.Code == 503 && api.ErrorCode != jetstream.JSErrCodeJetStreamNotEnabled && api.ErrorCode != jetstream.JSErrCodeJetStreamNotEnabledForAccount ||
-			api.ErrorCode == noPeers || api.ErrorCode == jetstream.JSErrCodeStreamNameInUse
+// openExternal is one try at opening the streams, and at all that goes with them.
+func (j *Journal) openExternal(ctx context.Context, partitions, replicas int) error {
+	e := j.external()
+	e.health.forget()
+	// This comes first, since it shows whether any request can be answered.
+	err := e.complaints.unlessDenied(ctx, func(ctx context.Context) error {
+		_, err := e.Stream(ctx, streamName(Definitions, 0))
+		return err
+	})
+	if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return err
 	}
-	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, nats.ErrNoResponders) || errors.Is(err, nats.ErrTimeout) ||
-		errors.Is(err, nats.ErrReconnectBufExceeded) || errors.Is(err, nats.ErrDisconnected)
+	if err := e.readAccount(ctx); err != nil {
+		return err
+	}
+	err = e.complaints.unlessDenied(ctx, func(ctx context.Context) error {
+		if err := j.openLogs(ctx, partitions, replicas); err != nil {
+			return err
+		}
+		return j.rehearse(ctx)
+	})
+	if err != nil {
+		return err
+	}
+	if err := e.reserve.open(ctx); err != nil {
+		return err
+	}
+	e.health.refuseAtLimits(ctx)
+	e.checkSync(ctx)
+	return nil
+}
+
+// rehearse makes each kind of request that opening the streams did not, in a way that
+// changes nothing. So a permission that is missing shows now, and not in a later call.
+func (j *Journal) rehearse(ctx context.Context) error {
+	const unused = "rehearsal"
+	e := j.external()
+	before := e.conn.LastError()
+	for _, l := range []*Log{j.Definitions, j.Segments, j.Checkpoints, j.Results, j.leases} {
+		// A request with no reply subject is checked, and not waited for.
+		if err := e.conn.PublishMsg(doomed(l.part(unused).prefix + unused)); err != nil {
+			return err
+		}
+	}
+	name := streamName(Definitions, 0)
+	for _, m := range []*nats.Msg{
+		doomed(jobPrefix + unused),
+		{Subject: "$JS.API.STREAM.MSG.GET." + name, Data: []byte(`{"seq": 1}`)},
+		{Subject: "$JS.API.STREAM.PURGE." + name, Data: fmt.Appendf(nil, `{"filter": %q}`, j.Definitions.part(unused).prefix+unused)},
+		{Subject: "$JS.API.CONSUMER.MSG.NEXT." + jobStream + "." + workers},
+		{Subject: "$JS.ACK." + jobStream + "." + workers + ".0.0.0.0.0", Data: []byte("+WPI")}, // of no job
+	} {
+		if err := e.conn.PublishMsg(m); err != nil {
+			return err
+		}
+	}
+	if err := e.conn.FlushTimeout(requestTimeout); err != nil {
+		return err
+	}
+	if err := e.conn.LastError(); errors.Is(err, nats.ErrPermissionViolation) && !errors.Is(err, before) {
+		<-ctx.Done() // which the denial is about to end
+	}
+	return nil
+}
+
+// patienceFor returns how long a cluster that fails with err may yet become ready.
+func patienceFor(err error) time.Duration {
+	if errors.Is(err, nats.ErrNoResponders) {
+		return routeTimeout
+	}
+	if api, ok := errors.AsType[*jetstream.APIError](err); ok {
+		isOff := api.ErrorCode == jetstream.JSErrCodeJetStreamNotEnabled || api.ErrorCode == jetstream.JSErrCodeJetStreamNotEnabledForAccount
+		if api.Code == 503 && !isOff || api.ErrorCode == codeNoPeers || api.ErrorCode == jetstream.JSErrCodeStreamNameInUse {
+			return joinTimeout
+		}
+	}
+	for _, transient := range []error{context.DeadlineExceeded, nats.ErrTimeout, nats.ErrReconnectBufExceeded, nats.ErrDisconnected, ErrUnavailable} {
+		if errors.Is(err, transient) {
+			return joinTimeout
+		}
+	}
+	return 0
+}
+
+// explain adds to a failure to open the streams the setting that would mend it.
+func explain(err error, partitions int) error {
+	m := advice.Errorf("NATS: %w", err)
+	switch code := codeOf(err); {
+	case errors.Is(err, nats.ErrNoResponders) || code == jetstream.JSErrCodeJetStreamNotEnabled:
+		return m.Mendf("turn on jetstream in NATS").Mendf("if JetStream is in another domain, name that in default_js_domain")
+	case code == jetstream.JSErrCodeJetStreamNotEnabledForAccount:
+		return m.Mendf("turn on jetstream in qbound's account")
+	case code == codeNotClustered:
+		return m.Mendf("{pass} {replicas=1}")
+	case code == codeNoPeers:
+		return m.Mendf("start a NATS server, with room under its max_file_store, for each replica").Mendf("lower {replicas}")
+	case code == codeNoTier:
+		return m.Mendf("set {replicas} to a tier that the account has limits for")
+	case code == codeStreamLimit:
+		return m.Mendf("raise the account's max_streams, for qbound to have %d", streamCount(partitions)).Mendf("lower {partitions}")
+	case code == codeConsumerLimit:
+		return m.Mendf(mendConsumers)
+	case code == codeStorageLimit || code == codeInsufficientResources:
+		return m.Mendf("raise the server's max_file_store, or the account's max_file")
+	case code == codeSubjectsOverlap:
+		return m.Mendf("give qbound an account in which no other stream takes qbound.>")
+	case errors.Is(err, context.DeadlineExceeded):
+		return m.Mendf("check that most of its servers are up, and below their max_file_store")
+	}
+	return m
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
-	"github.com/qbound/qbound/internal/defaults"
+	"github.com/qbound/qbound/internal/natstest"
 )
 
 var discard = slog.New(slog.DiscardHandler)
@@ -227,10 +227,7 @@ func TestAFolderHasOneServer(t *testing.T) {
 }
 
 func TestOneNodeHoldsTheLease(t *testing.T) {
-	// This reaches the embedded server as if it were a cluster, which has leases.
-	host := open(t)
-	j := &Journal{conn: host.conn, js: host.js, log: discard}
-	must(t, j.openLogs(t.Context(), defaults.Partitions, 1))
+	j := join(t, natstest.Start(t, "", ""))
 	nodes := map[string]*Lease{"a": j.NewLease(), "b": j.NewLease()}
 	now := time.Now()
 	for _, l := range nodes {

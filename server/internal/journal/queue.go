@@ -3,15 +3,28 @@ package journal
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/qbound/qbound/internal/retry"
 )
 
 const (
+	jobStream = "QBOUND_JOBS"
 	jobPrefix = "qbound.jobs."
+	workers   = "workers" // the consumer
+	// maxPulls is how many of a node's workers ask for a job at once, however many it has.
+	// The consumer lets 512 requests wait, which cannot be changed once it is made. So
+	// this suits 128 nodes, and any more take turns.
+	maxPulls = 4
+	// pullWait is how long a worker waits for its turn to ask, and then for a job.
+	pullWait = 2 * time.Second
+	// followBatch is how many records the client library asks for at once, in Log.Follow.
+	followBatch = 500
 	// ackWait is how long a job stays with a worker that has gone silent.
 	ackWait = 3 * time.Second
 )
@@ -23,13 +36,20 @@ type Queue struct {
 	journal  *Journal
 	replicas int
 	consumer jetstream.Consumer
+	pulls    chan struct{} // holds one for each worker that is asking
 }
 
 func (j *Journal) openQueue(ctx context.Context, replicas int) (*Queue, error) {
-	q := &Queue{journal: j, replicas: replicas}
+	q := &Queue{journal: j, replicas: replicas, pulls: make(chan struct{}, maxPulls)}
 	var err error
-	q.consumer, err = q.ensure(ctx)
-	return q, err
+	if q.consumer, err = q.ensure(ctx); err != nil {
+		return nil, err
+	}
+	// A server gives its limit to every consumer, and a follower that passes it gets nothing.
+	if most := q.consumer.CachedInfo().Config.MaxRequestBatch; most > 0 && most < followBatch {
+		return nil, fmt.Errorf("its max_request_batch is %d; raise that to %d", most, followBatch)
+	}
+	return q, nil
 }
 
 // ensure makes the queue's stream and consumer, if they are gone.
@@ -39,15 +59,20 @@ func (q *Queue) ensure(ctx context.Context) (jetstream.Consumer, error) {
 	if q.replicas > 1 {
 		storage = jetstream.FileStorage
 	}
-	s, err := q.journal.openStream(ctx, jetstream.StreamConfig{
-		Name: "QBOUND_JOBS", Subjects: []string{jobPrefix + "*"}, Storage: storage, Replicas: q.replicas,
+	config := jetstream.StreamConfig{
+		Name: jobStream, Subjects: []string{jobPrefix + "*"}, Storage: storage, Replicas: q.replicas,
 		Retention: jetstream.WorkQueuePolicy, MaxMsgsPerSubject: 1, Discard: jetstream.DiscardNew, DiscardNewPerSubject: true,
 		MaxAge: time.Minute, // frees the key of a job that is stuck
-	})
+	}
+	s, err := q.journal.openStream(ctx, config)
+	if code := codeOf(err); code == codeMemoryLimit || code == codeNoPeers && storage == jetstream.MemoryStorage {
+		config.Storage = jetstream.FileStorage // NATS may keep nothing in memory
+		s, err = q.journal.openStream(ctx, config)
+	}
 	if err != nil {
 		return nil, err
 	}
-	return s.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: "workers", AckWait: ackWait, MaxAckPending: -1})
+	return s.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: workers, AckWait: ackWait, MaxAckPending: -1})
 }
 
 // Submit offers a key to the workers. It does not wait to hear that it was taken.
@@ -58,17 +83,9 @@ func (q *Queue) Submit(key string) {
 // Work takes one job, if one comes soon, and runs f on its key. It returns the
 // key once it may be submitted again, or "" if there was no job.
 func (q *Queue) Work(ctx context.Context, f func(key string)) (string, error) {
-	wait, cancel := context.WithTimeout(ctx, 2*time.Second)
-	defer cancel()
-	job, err := q.consumer.Next(jetstream.FetchContext(wait))
-	switch {
-	case ctx.Err() != nil:
-		return "", ctx.Err()
-	case errors.Is(err, nats.ErrTimeout) || errors.Is(err, context.DeadlineExceeded):
-		return "", nil
-	case err != nil:
-		_, _ = q.ensure(ctx) // the next call shows whether that helped
-		return "", classify(ctx, err)
+	job, err := q.pull(ctx)
+	if job == nil {
+		return "", err
 	}
 
 	done := make(chan struct{})
@@ -86,7 +103,40 @@ func (q *Queue) Work(ctx context.Context, f func(key string)) (string, error) {
 	key := strings.TrimPrefix(job.Subject(), jobPrefix)
 	f(key)
 	close(done)
-	wait, cancel = context.WithTimeout(ctx, ackWait)
+	wait, cancel := context.WithTimeout(ctx, ackWait)
 	defer cancel()
 	return key, classify(ctx, job.DoubleAck(wait))
+}
+
+// pull returns a job, or nil if none comes soon.
+func (q *Queue) pull(ctx context.Context) (jetstream.Msg, error) {
+	select {
+	case q.pulls <- struct{}{}:
+		defer func() { <-q.pulls }()
+	case <-time.After(pullWait):
+		return nil, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	wait, cancel := context.WithTimeout(ctx, pullWait)
+	defer cancel()
+	job, err := q.consumer.Next(jetstream.FetchContext(wait))
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case err == nil:
+		return job, nil
+	case errors.Is(err, nats.ErrTimeout) || errors.Is(err, context.DeadlineExceeded):
+		return nil, nil
+	}
+
+	// The client library has no error of its own for a consumer that lets no more requests
+	// wait. That is no fault: so many workers are idle that this one is not needed.
+	consumer, ensureErr := q.ensure(ctx)
+	isCrowded := ensureErr == nil && consumer.CachedInfo().NumWaiting > consumer.CachedInfo().Config.MaxWaiting/2
+	// The turn is kept for a while, or every other worker would meet the same failure.
+	if retry.Sleep(ctx, pullWait/2) != nil || isCrowded {
+		return nil, ctx.Err()
+	}
+	return nil, classify(ctx, err)
 }

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
 
 func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err error) {
+	j.external().setShape(partitions, replicas)
 	// The definitions' stream is made first, and records the store's format,
 	// partitions and replicas. If it exists, those win over the arguments.
 	latest := jetstream.StreamConfig{MaxMsgsPerSubject: 1, Replicas: replicas, Metadata: map[string]string{
@@ -20,12 +20,10 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 		return err
 	}
 	made := j.Definitions.parts[0].stream.CachedInfo().Config
-	if version := made.Metadata["qbound.format"]; version != format {
-		return fmt.Errorf("the store has format %q, and this version reads only format %s; upgrade qbound", version, format)
+	if partitions, err = readMetadata(made.Metadata); err != nil {
+		return err
 	}
-	if partitions, err = strconv.Atoi(made.Metadata["qbound.partitions"]); err != nil || partitions < 1 {
-		return fmt.Errorf("the store's count of partitions, %q, is damaged", made.Metadata["qbound.partitions"])
-	}
+	j.external().setShape(partitions, made.Replicas)
 
 	all := jetstream.StreamConfig{Replicas: made.Replicas}
 	latest.Replicas, latest.Metadata = made.Replicas, nil
@@ -66,14 +64,20 @@ func (j *Journal) openStream(ctx context.Context, c jetstream.StreamConfig) (jet
 	return s, nil
 }
 
-func (j *Journal) openLog(ctx context.Context, kind string, partitions int, c jetstream.StreamConfig) (*Log, error) {
+func (j *Journal) openLog(ctx context.Context, kind Kind, partitions int, c jetstream.StreamConfig) (*Log, error) {
 	l := &Log{journal: j}
+	// Should the stream be given a limit, it must not make room by dropping samples that
+	// have no report, or whole links.
+	c.Discard = jetstream.DiscardNew
 	for i := range partitions {
-		prefix := fmt.Sprintf("qbound.%s.%d.", kind, i)
-		c.Name, c.Subjects = fmt.Sprintf("QBOUND_%s_%d", strings.ToUpper(kind), i), []string{prefix + "*"}
+		prefix := subjectPrefix(kind, i)
+		c.Name, c.Subjects = streamName(kind, i), []string{prefix + "*"}
 		s, err := j.openStream(ctx, c)
 		if err != nil {
 			return nil, err
+		}
+		if e := j.external(); e != nil {
+			e.health.watch(prefix, s.CachedInfo())
 		}
 		l.parts = append(l.parts, partition{s, prefix})
 	}

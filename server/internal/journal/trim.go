@@ -11,26 +11,38 @@ import (
 
 // Expired returns, for each partition, the first sequence to keep if the log is
 // to hold nothing from before a time, and about maxBytes at most. It is zero
-// where nothing need go.
+// where nothing need go. It asks for less if NATS has no room for so much.
 func (l *Log) Expired(ctx context.Context, before time.Time, maxBytes int64) ([]uint64, error) {
-	states, total := make([]jetstream.StreamState, len(l.parts)), 0.0
+	if e := l.journal.external(); e != nil {
+		allowed, err := e.allowance(ctx, kindOf(l.parts[0].prefix))
+		if err != nil {
+			return nil, err
+		}
+		maxBytes = min(maxBytes, allowed)
+	}
+	infos, total := make([]*jetstream.StreamInfo, len(l.parts)), 0.0
 	for i, p := range l.parts {
 		info, err := p.stream.Info(ctx)
 		if err != nil {
 			return nil, classify(ctx, err)
 		}
-		states[i] = info.State
+		infos[i] = info
 		total += float64(info.State.Bytes)
 	}
 	keep := make([]uint64, len(l.parts))
-	for i, s := range states {
+	for i, info := range infos {
+		s := info.State
 		if s.Msgs == 0 {
 			continue
 		}
 		// Each partition gives up the same share of its records, which are taken to be
 		// equally large.
-		if excess := 1 - float64(maxBytes)/total; excess > 0 {
-			keep[i] = s.FirstSeq + uint64(math.Ceil(excess*float64(s.LastSeq+1-s.FirstSeq)))
+		if excess := max(1-float64(maxBytes)/total, excessOverLimits(info)); excess > 0 {
+			span := s.LastSeq + 1 - s.FirstSeq
+			if l.journal.Full() {
+				span = s.Msgs // a full log is purged key by key, which leaves its start sparse
+			}
+			keep[i] = s.LastSeq + 1 - span + uint64(math.Ceil(excess*float64(span)))
 		}
 		if !s.FirstTime.Before(before) {
 			continue
@@ -46,6 +58,21 @@ func (l *Log) Expired(ctx context.Context, before time.Time, maxBytes int64) ([]
 		}
 	}
 	return keep, nil
+}
+
+// Keys returns the keys that have a record.
+func (l *Log) Keys(ctx context.Context) (map[string]bool, error) {
+	keys := map[string]bool{}
+	for _, p := range l.parts {
+		info, err := p.stream.Info(ctx, jetstream.WithSubjectFilter(p.prefix+"*"))
+		if err != nil {
+			return nil, classify(ctx, err)
+		}
+		for subject := range info.State.Subjects {
+			keys[keyOf(subject)] = true
+		}
+	}
+	return keys, nil
 }
 
 // Trim removes each partition's records from before its sequence in keep.

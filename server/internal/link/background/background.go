@@ -15,6 +15,8 @@ import (
 	"github.com/qbound/qbound/server/internal/journal"
 )
 
+const reminderInterval = time.Minute
+
 // A Group is some goroutines that stop together.
 type Group struct {
 	ctx    context.Context
@@ -36,12 +38,19 @@ func (g *Group) Context() context.Context { return g.ctx }
 func (g *Group) Go(f func(context.Context)) { g.tasks.Go(func() { f(g.ctx) }) }
 
 // Every runs f now, and again an interval after each run, until the group stops.
-// The log calls it by name if it fails.
+// The log calls it by name if it fails, and while it goes on failing, once in each
+// reminderInterval.
 func (g *Group) Every(interval time.Duration, name string, f func(context.Context) error) {
 	g.Go(func(ctx context.Context) {
+		var logged time.Time
 		for {
-			err := Recover(func() error { return f(ctx) })
-			LogFailure(ctx, g.log, err, "a background task failed, and will be tried again", "task", name)
+			switch err := Recover(func() error { return f(ctx) }); {
+			case err == nil || errors.Is(err, journal.ErrConflict):
+				logged = time.Time{}
+			case time.Since(logged) > reminderInterval:
+				LogFailure(ctx, g.log, err, "a background task failed, and will be tried again", "task", name)
+				logged = time.Now()
+			}
 			if retry.Sleep(ctx, interval) != nil {
 				return
 			}

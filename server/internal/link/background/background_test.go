@@ -25,10 +25,10 @@ func TestEveryLogsFailuresAndCarriesOn(t *testing.T) {
 		runs, again := 0, make(chan struct{})
 		g.Every(0, name, func(ctx context.Context) error {
 			runs++
-			if runs == 1 {
+			if runs <= 3 {
 				return test.run()
 			}
-			if runs == 2 {
+			if runs == 4 {
 				close(again)
 			}
 			<-ctx.Done()
@@ -36,7 +36,7 @@ func TestEveryLogsFailuresAndCarriesOn(t *testing.T) {
 		})
 		<-again
 		g.Stop()
-		if strings.Contains(log.String(), "task="+name) != test.logged {
+		if lines := strings.Count(log.String(), "task="+name); lines > 1 || (lines == 1) != test.logged {
 			t.Errorf("%s: the log is %q", name, &log)
 		}
 	}

@@ -34,19 +34,20 @@ func New(s *store.Store, maxLinks int, log *slog.Logger) *Catalog {
 }
 
 // redefine replaces a name's definition by what change makes of it, and returns
-// both. If another write comes first, it calls change again on that one.
-func (c *Catalog) redefine(ctx context.Context, name string, change func(*store.Definition) (*storagepb.Definition, error)) (old, changed *store.Definition, err error) {
+// that. If another write comes first, it calls change again on that one.
+func (c *Catalog) redefine(ctx context.Context, name string, change func(*store.Definition) (*storagepb.Definition, error)) (*store.Definition, error) {
 	for {
-		if old, err = c.store.ReadDefinition(ctx, name); err != nil {
-			return nil, nil, err
+		old, err := c.store.ReadDefinition(ctx, name)
+		if err != nil {
+			return nil, err
 		}
 		m, err := change(old)
 		if err != nil {
-			return nil, nil, err
+			return nil, err
 		}
-		changed, err = c.store.WriteDefinition(ctx, old, m)
+		changed, err := c.store.WriteDefinition(ctx, old, m)
 		if !errors.Is(err, journal.ErrConflict) {
-			return old, changed, err
+			return changed, err
 		}
 	}
 }
@@ -70,8 +71,7 @@ func (c *Catalog) Add(ctx context.Context, m *storagepb.Definition) (*store.Defi
 	c.adding.Lock()
 	defer c.adding.Unlock()
 	name := m.GetLink().GetName()
-	_, d, err := c.redefine(ctx, name, func(old *store.Definition) (*storagepb.Definition, error) { return m, c.CheckRoom(old, name) })
-	return d, err
+	return c.redefine(ctx, name, func(old *store.Definition) (*storagepb.Definition, error) { return m, c.CheckRoom(old, name) })
 }
 
 // CheckRoom fails unless a link can be added under a name, whose last revision is old.
@@ -105,7 +105,7 @@ func (c *Catalog) Update(ctx context.Context, l *qboundv1.Link, paths []string) 
 	if len(paths) == 0 {
 		return nil, wire.Invalid("update_mask", `required; name the fields to set, such as "settings.buffer_bits"`)
 	}
-	_, d, err := c.redefine(ctx, l.GetName(), func(old *store.Definition) (*storagepb.Definition, error) {
+	d, err := c.redefine(ctx, l.GetName(), func(old *store.Definition) (*storagepb.Definition, error) {
 		if !old.Exists() {
 			return nil, store.NotFound(l.GetName())
 		}
@@ -125,24 +125,34 @@ func (c *Catalog) Update(ctx context.Context, l *qboundv1.Link, paths []string) 
 	return c.describe(d), nil
 }
 
-// Delete removes a link and its records.
+// Delete removes a link and its records, even from a store that is full. The definition
+// goes first, so a link that is still there after a failure has all of its records.
 func (c *Catalog) Delete(ctx context.Context, name string) error {
-	if err := store.CheckName("name", name); err != nil {
-		return err
-	}
-	old, _, err := c.redefine(ctx, name, func(old *store.Definition) (*storagepb.Definition, error) {
-		if !old.Exists() {
-			return nil, store.NotFound(name)
+	for {
+		old, err := c.store.Find(ctx, name)
+		if err != nil {
+			return err
 		}
-		return &storagepb.Definition{}, nil
-	})
-	if err != nil {
-		return err
+		_, err = c.store.WriteDefinition(ctx, old, &storagepb.Definition{})
+		isFull := errors.Is(err, journal.ErrFull)
+		if isFull {
+			err = c.store.Erase(ctx, old)
+		}
+		if errors.Is(err, journal.ErrConflict) {
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		if err := c.store.Purge(ctx, old.ID()); err != nil {
+			c.log.Warn("a deleted link's records will go later", "link", name, "error", err)
+		}
+		if isFull {
+			// There may be room now. If not, other nodes find out by ForgetErased.
+			_ = c.store.MarkErased(ctx, old)
+		}
+		return nil
 	}
-	if err := c.store.Purge(ctx, old.ID()); err != nil {
-		c.log.Warn("a deleted link's records will go later", "link", name, "error", err)
-	}
-	return nil
 }
 
 // describe returns a revision of a link, with its burst profile and the status that the view has.

@@ -3,13 +3,15 @@
 //
 // Many links share a partition of the log, which can only be cut at its start. So
 // one quiet link's open period would hold back the trimming of all. Such a period is
-// first copied to the end of the log, and the link's checkpoint is pointed there.
+// first copied to the end of the log, and the link's checkpoint is pointed there. If
+// the store is too full for that, the log is purged link by link, which is slower.
 package retention
 
 import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"time"
 
 	"github.com/qbound/qbound/server/internal/journal"
@@ -29,8 +31,11 @@ type Policy struct {
 	MaxBytes int64
 }
 
-// Interval returns how often to apply p.
-func (p Policy) Interval() time.Duration {
+// Interval returns how often to run a Trimmer, which is as often as a full store needs.
+func (p Policy) Interval() time.Duration { return min(p.passInterval(), time.Second) }
+
+// passInterval returns how often to apply p to a store that has room.
+func (p Policy) passInterval() time.Duration {
 	return min(max(p.MaxAge/10, 100*time.Millisecond), 10*time.Second)
 }
 
@@ -39,25 +44,41 @@ type Trimmer struct {
 	store  *store.Store
 	policy Policy
 	log    *slog.Logger
+
+	passed  time.Time // when the last pass began
+	wasFull bool      // whether the store was full then
 }
 
 // New returns a trimmer, which does nothing until it is run.
 func New(s *store.Store, p Policy, log *slog.Logger) *Trimmer {
+	if capacity := s.Journal.Capacity(); capacity < p.MaxBytes {
+		log.Warn("NATS allows less than --retain-size, so less history is kept", "bytes", capacity)
+	}
 	return &Trimmer{store: s, policy: p, log: log}
 }
 
-// Run makes one pass. Every node forgets deleted links, but only the leader trims:
-// two at once would be safe, but wasteful.
+// Run makes one pass, if one is due. Every node forgets deleted links, but only the
+// leader trims: two at once would be safe, but wasteful.
 func (t *Trimmer) Run(ctx context.Context, isLeader bool) error {
+	isFull := t.store.Journal.Full()
+	if !isFull && !t.wasFull && time.Since(t.passed) < t.policy.passInterval() {
+		return nil
+	}
+	if isFull || t.wasFull {
+		if err := t.store.ForgetErased(ctx); err != nil {
+			return err
+		}
+	}
+	t.passed, t.wasFull = time.Now(), isFull
 	var err error
 	if isLeader {
-		err = t.trim(ctx)
+		err = t.trim(ctx, isFull)
 	}
 	return errors.Join(err, t.store.ForgetDeleted(ctx, time.Now().Add(-forgetAfter)))
 }
 
 // trim removes what is past the limits on age and size.
-func (t *Trimmer) trim(ctx context.Context) error {
+func (t *Trimmer) trim(ctx context.Context, isFull bool) error {
 	j, before := t.store.Journal, time.Now().Add(-t.policy.MaxAge)
 	keepResults, err := j.Results.Expired(ctx, before, t.policy.MaxBytes/2)
 	if err != nil {
@@ -72,15 +93,33 @@ func (t *Trimmer) trim(ctx context.Context) error {
 	if err := t.store.CatchUp(ctx); err != nil {
 		return err
 	}
-	for _, link := range t.store.View.States() {
+	links, expired := t.store.View.States(), slices.Clone(keepSegments)
+	needs := make([]uint64, len(links))
+	for i, link := range links {
 		p := j.Segments.Partition(link.Def.ID())
-		if link.Position.Message.GetSequence() < keepSegments[p] {
-			needed, err := t.makeWay(ctx, link.Def, keepSegments[p])
+		needs[i] = link.Position.Message.GetSequence()
+		if needs[i] < keepSegments[p] && !isFull {
+			needs[i], err = t.makeWay(ctx, link.Def, keepSegments[p])
 			background.LogFailure(ctx, t.log, err, "old samples are still needed", "link", link.Def.Name())
-			keepSegments[p] = min(keepSegments[p], needed)
+			isFull = errors.Is(err, journal.ErrFull)
+		}
+		keepSegments[p] = min(keepSegments[p], needs[i])
+	}
+	err = errors.Join(j.Results.Trim(ctx, keepResults), j.Segments.Trim(ctx, keepSegments))
+	if err != nil || !isFull {
+		return err
+	}
+
+	// There is no room for copies, so each link's segments go apart from the others'.
+	for i, link := range links {
+		p := j.Segments.Partition(link.Def.ID())
+		if keep := min(needs[i], expired[p]); keep > max(keepSegments[p], 1) {
+			if err := j.Segments.Purge(ctx, link.Def.ID(), keep-1); err != nil {
+				return err
+			}
 		}
 	}
-	return errors.Join(j.Results.Trim(ctx, keepResults), j.Segments.Trim(ctx, keepSegments))
+	return nil
 }
 
 // makeWay tries to leave a link needing no segment from before the sequence keep.
