@@ -2,6 +2,8 @@ package server
 
 import (
 	"context"
+	"errors"
+	"io"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/wire"
@@ -22,4 +24,39 @@ func (a analysisService) SolveNetwork(ctx context.Context, req *qboundv1.SolveNe
 		return nil, err
 	}
 	return wire.NetworkResult(r, detail), nil
+}
+
+func (a analysisService) StreamNetwork(stream qboundv1.AnalysisService_StreamNetworkServer) error {
+	part, err := stream.Recv()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	in, err := wire.OpenNetworkStream(part)
+	if err != nil {
+		return err
+	}
+	for {
+		if err := in.Add(part.GetValues()); err != nil {
+			return err
+		}
+		part, err = stream.Recv()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		if part.GetNetwork() != nil || len(part.GetValueCounts()) > 0 {
+			return wire.Invalid("network", "only the first message may have it, or value_counts; start another call to change them")
+		}
+	}
+	req, err := in.Request()
+	if err != nil {
+		return err
+	}
+	result, err := a.SolveNetwork(stream.Context(), req)
+	if err != nil {
+		return err
+	}
+	return stream.SendAndClose(&qboundv1.StreamNetworkResponse{Result: result})
 }

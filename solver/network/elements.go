@@ -3,24 +3,19 @@ package network
 import (
 	"cmp"
 	"context"
-	"hash/fnv"
 	"math"
-	"math/rand/v2"
+	"slices"
 
 	"github.com/qbound/qbound/solver/queue"
 )
 
 func (s Source) element(index, sources int) (*element, error) {
-	e := &element{field: "sources", index: index, name: s.Name, outputs: []string{s.Name}}
+	e := &element{field: "sources", index: index, name: s.Name, outputs: []string{s.Name}, nodes: []node{{role: emits, arrivals: s.Arrivals}}}
 	e.solve = func(_ context.Context, on *solver, _ []*Flow) ([]*Flow, error) {
 		d := queue.DistributionOf(s.Arrivals)
 		f := &Flow{Throughput: d.Mean(), load: queue.Load{Arrivals: s.Arrivals}, tails: onGrid(d, on.unit, math.Inf(1)), sources: make([]bool, sources)}
 		f.sources[index] = true
 		return []*Flow{f}, nil
-	}
-	e.replay = func(_, out []*Flow) {
-		copy(out[0].trace, s.Arrivals.Values)
-		out[0].observe(0)
 	}
 	if s.Trace && s.Arrivals.Weights != nil {
 		return e, e.invalid("a trace has no probabilities")
@@ -50,10 +45,14 @@ func (q Queue) element(index int) (*element, error) {
 		f.Backlog.Response, err = server.ResponseTime(ctx, load, steady.Measures)
 		return []*Flow{f}, err
 	}
-	e.replay = Link{Service: q.Service, Priority: true, Classes: []Class{{Buffer: q.Buffer}}}.replay
+	n := node{role: serves, queues: true, service: q.Service, guaranteed: q.Service, buffer: q.Buffer, services: q.Services}
 	if len(q.Services.Values) > 0 {
-		return e, e.largest(q.Services)
+		if err := e.largest(q.Services); err != nil {
+			return e, err
+		}
+		n.service, n.guaranteed = slices.Max(q.Services.Values), slices.Min(q.Services.Values)
 	}
+	e.nodes = []node{n}
 	return e, nil
 }
 
@@ -80,27 +79,8 @@ func (s Splitter) element(index int) (*element, error) {
 		}
 		return out, nil
 	}
-	e.replay = func(in, out []*Flow) {
-		seed := fnv.New64a()
-		seed.Write([]byte(s.Name))
-		rng := rand.NewPCG(seed.Sum64(), 0)
-		for t, amount := range in[0].trace {
-			draw := float64(rng.Uint64()>>11) * 0x1p-53 * total
-			for i, b := range s.Branches {
-				if !s.WholeBatches {
-					out[i].trace[t] = amount * b.Share
-					continue
-				}
-				draw -= b.Share
-				if draw < 0 || i == len(out)-1 {
-					out[i].trace[t] = amount
-					break
-				}
-			}
-		}
-		for _, f := range out {
-			f.observe(0)
-		}
+	for rank, b := range s.Branches {
+		e.nodes = append(e.nodes, node{role: divides, splitter: &s, rank: rank, share: b.Share / total})
 	}
 	return e, nil
 }
@@ -118,16 +98,9 @@ func (m Merge) element(index int) (*element, error) {
 		f.lose(mean, total.beyond(capacity/on.unit).Times(exactly(on.unit)))
 		return []*Flow{f}, err
 	}
-	e.replay = func(in, out []*Flow) {
-		lost := 0.0
-		for t := range out[0].trace {
-			total := 0.0
-			for _, f := range in {
-				total += f.trace[t]
-			}
-			out[0].trace[t], lost = min(total, capacity), lost+max(0, total-capacity)
-		}
-		out[0].observe(lost)
+	e.nodes = []node{{role: adds}}
+	if m.Capacity > 0 {
+		e.nodes = []node{{role: serves, service: m.Capacity, guaranteed: m.Capacity}}
 	}
 	if len(m.Inputs) == 0 {
 		return e, e.invalid("it has no inputs")
@@ -140,16 +113,4 @@ func tailsOf(flows []*Flow) (all []tails) {
 		all = append(all, f.tails)
 	}
 	return all
-}
-
-// observe sets f.Observed from its trace, and from what was lost on the way in.
-func (f *Flow) observe(lost float64) {
-	sent := 0.0
-	for _, v := range f.trace {
-		sent += v
-	}
-	f.Observed = &Observed{Throughput: sent / float64(len(f.trace))}
-	if lost > 0 {
-		f.Observed.LossRatio = lost / (sent + lost)
-	}
 }

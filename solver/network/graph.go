@@ -36,7 +36,8 @@ type element struct {
 	// through returns the outputs that an input leads to.
 	through func(input int) []string
 	solve   func(ctx context.Context, s *solver, in []*Flow) ([]*Flow, error)
-	replay  func(in, out []*Flow)
+	// nodes has one for each output, without its name, inputs and strands.
+	nodes []node
 }
 
 func (e *element) invalid(format string, args ...any) error {

@@ -16,7 +16,7 @@ const (
 )
 
 func (l Link) element(index int) (*element, error) {
-	e := &element{field: "links", index: index, name: l.Name, amounts: []float64{l.Service}, solve: l.solve, replay: l.replay}
+	e := &element{field: "links", index: index, name: l.Name, amounts: []float64{l.Service}, solve: l.solve}
 	e.through = func(input int) []string { return e.outputs[input : input+1] }
 	pooled := 0.0
 	for _, c := range l.Classes {
@@ -28,6 +28,9 @@ func (l Link) element(index int) (*element, error) {
 	}
 	if len(l.Classes) == 0 || len(l.Classes) > maxClasses {
 		return e, e.invalid("it has %d classes; give from 1 to the limit of %d", len(l.Classes), maxClasses)
+	}
+	for rank, c := range l.Classes {
+		e.nodes = append(e.nodes, node{role: serves, queues: true, link: &l, rank: rank, service: l.Service, guaranteed: l.guaranteed(rank), buffer: c.Buffer})
 	}
 	return e, nil
 }
@@ -178,52 +181,31 @@ func interference(a, b queue.Distribution, ratio float64) queue.Distribution {
 	return d
 }
 
-// replay serves the classes' traces, slot by slot.
-func (l Link) replay(in, out []*Flow) {
-	waiting, observed := make([]float64, len(in)), make([]Observed, len(in))
-	arrived, lost := make([]float64, len(in)), make([]float64, len(in))
-	for t := range out[0].trace {
-		for i, f := range in {
-			waiting[i], arrived[i] = waiting[i]+f.trace[t], arrived[i]+f.trace[t]
+// available returns the most of a slot's service that class i can have, given what
+// each class has waiting. It does not depend on what class i has, and never rises with
+// what another has.
+//
+// By weight it is the max-min fair share, found by water-filling: each class that needs
+// no more than its share is served, and the rest is shared again among the others.
+func (l *Link) available(i int, service float64, waiting []float64) float64 {
+	if l.Priority {
+		for _, ahead := range waiting[:i] {
+			service -= ahead
 		}
-		left, level := l.Service, l.fairShare(waiting)
-		for i, c := range l.Classes {
-			sent := min(waiting[i], left)
-			if !l.Priority {
-				sent = min(waiting[i], level*c.Weight)
-			}
-			out[i].trace[t], left, waiting[i] = sent, left-sent, waiting[i]-sent
-			lost[i], waiting[i] = lost[i]+max(0, waiting[i]-c.Buffer), min(waiting[i], c.Buffer)
-			observed[i].MeanQueue += waiting[i] / float64(len(out[i].trace))
-			observed[i].MaxQueue = max(observed[i].MaxQueue, waiting[i])
-		}
+		return max(0, service)
 	}
-	for i, f := range out {
-		f.observe(0)
-		f.Observed.MeanQueue, f.Observed.MaxQueue = observed[i].MeanQueue, observed[i].MaxQueue
-		if lost[i] > 0 {
-			f.Observed.LossRatio = lost[i] / arrived[i]
-		}
-	}
-}
-
-// fairShare returns the max-min fair service for each unit of weight, found by
-// water-filling. The link is used up when each class sends that much, or all that it
-// has if that is less.
-func (l Link) fairShare(waiting []float64) float64 {
-	for level := 0.0; !l.Priority; {
-		left, weights := l.Service, 0.0
-		for i, c := range l.Classes {
-			if waiting[i] <= level*c.Weight {
-				left -= waiting[i]
+	for level := 0.0; ; { // the service for each unit of weight
+		left, weights := service, 0.0
+		for j, c := range l.Classes {
+			if j != i && waiting[j] <= level*c.Weight {
+				left -= waiting[j]
 			} else {
 				weights += c.Weight
 			}
 		}
-		if weights == 0 || left/weights <= level {
-			return level
+		if left/weights <= level {
+			return max(0, left*(l.Classes[i].Weight/weights))
 		}
 		level = left / weights
 	}
-	return 0
 }

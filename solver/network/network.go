@@ -1,10 +1,13 @@
 // Package network bounds feed-forward networks of slotted queues, and classes
 // that share a link.
 //
-// A network is solved by decomposition: each flow is reduced to the distribution
+// A [Model] brackets the whole network at once: the correlated one if the sources are
+// traces, and otherwise the independent one. Traces are also replayed in order.
+//
+// The network is solved by decomposition too: each flow is reduced to the distribution
 // of one slot, and feeds the next node as if its slots were independent. Up to the
-// first queue that is the model itself. Past it, a bracket holds for the
-// decomposition only, and says so.
+// first queue that is the independent model. Past it, a bracket holds for the
+// decomposition only, says so, and is usually too low.
 //
 // Amounts are per slot, in any one unit. Bad input gets a *queue.InputError. If
 // one node is at fault, Field is that node's list, and Part its index, such as "[2]".
@@ -100,10 +103,45 @@ type Result struct {
 	// Replayed is the length of the replay, which is that of the shortest trace.
 	// It is zero if there was none.
 	Replayed int
+	// Correlated draws runs of consecutive slots from the traces, as far as the replay
+	// goes, so that bursts survive. It is nil if there are Obstacles.
+	Correlated *Model
+	Obstacles  []Obstacle
+	// Independent draws each slot afresh. It is nil if there is a correlated model.
+	Independent *Model
+}
+
+// A Model brackets the steady state of a whole network, with no decomposition.
+type Model struct {
+	// Flows and Paths are in the order of the Result's.
+	Flows []FlowBrackets
+	Paths []PathBrackets
+	// The correlated model draws from Runs runs, whose mean length is RunSlots.
+	Runs     int
+	RunSlots float64
+}
+
+// FlowBrackets are a model's figures at a node, over every slot.
+type FlowBrackets struct {
+	Throughput, LossRatio queue.Bracket
+	// Queue is nil, and the rest are zero, but for a queue or a class.
+	Queue           *queue.Distribution
+	Full, MeanQueue queue.Bracket
+	// MeanWait is the mean slots that the traffic which it sends has waited there.
+	// What leaves in the slot that it came in has waited none.
+	MeanWait queue.Bracket
+}
+
+// PathBrackets are a model's figures for a path's own traffic. They hold whichever of
+// a slot's arrivals a shared node drops or sends first.
+type PathBrackets struct {
+	LossRatio queue.Bracket
+	// MeanWait is the mean slots that its delivered traffic has waited on the way.
+	MeanWait queue.Bracket
 }
 
 // A Flow is what leaves a source, queue, merge, branch or class, and what
-// happens there.
+// happens there. Its brackets are the decomposition's.
 type Flow struct {
 	Name string
 	// Decomposed is true if the brackets rest on taking as independent what is
@@ -124,9 +162,9 @@ type Flow struct {
 
 	load    queue.Load // as a queue takes it
 	tails   tails
-	queued  bool   // it has been through a queue
-	sources []bool // by index
-	trace   []float64
+	queued  bool          // it has been through a queue
+	sources []bool        // by index
+	lost    queue.Bracket // the mean in a slot
 }
 
 // A Backlog is what waits in a queue.
@@ -141,14 +179,24 @@ type Observed struct {
 	Throughput, LossRatio, MeanQueue, MaxQueue float64
 }
 
-// A Path is one way through the network. Its figures take each node to treat this
-// traffic as it does all, and the nodes to be independent.
+// A Path is one way through the network. Its brackets are the decomposition's, and
+// take the nodes to be independent.
 type Path struct {
 	Flows []string
 	// Decomposed is true unless it has at most one node that queues or loses, and
 	// that one is not decomposed.
 	Decomposed bool
-	LossRatio  queue.Bracket
+	// LossRatio is of its own traffic, whichever flow a shared node drops first.
+	LossRatio queue.Bracket
 	// Response is the sum of its queues' response times.
 	Response queue.ResponseTime
+	// Observed is nil without a replay, or if its queues held millions of slots' traffic.
+	Observed *PathObserved
+}
+
+// PathObserved is what happened to a path's own traffic in the replay, where the flows
+// through a node share each slot's drops in proportion to what they bring.
+type PathObserved struct {
+	// MeanWait is as in PathBrackets.
+	LossRatio, MeanWait float64
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"slices"
 
 	"github.com/qbound/qbound/solver/queue"
 )
@@ -20,57 +19,100 @@ type solver struct {
 
 // Solve bounds each flow and each path of n.
 func (n Network) Solve(ctx context.Context) (*Result, error) {
-	all, err := n.elements()
+	r, l, err := n.decomposeAndReplay(ctx)
 	if err != nil {
 		return nil, err
+	}
+	r.Obstacles = l.obstacles(n)
+	if len(r.Obstacles) == 0 {
+		r.Correlated, err = l.correlated(ctx, r.Replayed)
+	} else {
+		r.Independent, err = l.independent(ctx, r.Flows)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+func (n Network) decomposeAndReplay(ctx context.Context) (*Result, *layout, error) {
+	all, l, err := n.arrange()
+	if err != nil {
+		return nil, nil, err
+	}
+	r := &Result{Replayed: n.replayLength()}
+	if r.Unit, err = n.unit(all); err != nil {
+		return nil, nil, err
+	}
+	if r.Flows, err = decompose(ctx, all, r.Unit); err != nil {
+		return nil, nil, err
+	}
+	for _, path := range l.paths {
+		r.Paths = append(r.Paths, l.decomposedPath(path, r.Flows))
+		if ctx.Err() != nil {
+			return nil, nil, ctx.Err()
+		}
+	}
+	return r, l, r.addReplay(ctx, l)
+}
+
+// arrange checks n. It returns its elements, each after those that feed it, and their layout.
+func (n Network) arrange() ([]*element, *layout, error) {
+	all, err := n.elements()
+	if err != nil {
+		return nil, nil, err
 	}
 	all, uses, err := order(all)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	routes, err := n.routes(uses)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	unit, err := n.unit(all)
-	if err != nil {
-		return nil, err
-	}
+	return all, newLayout(all, routes), nil
+}
 
-	s, r, flows := &solver{unit, queue.Options{Unit: unit}}, &Result{Unit: unit, Replayed: n.replayLength()}, map[string]*Flow{}
+func (r *Result) addReplay(ctx context.Context, l *layout) error {
+	if r.Replayed == 0 {
+		return nil
+	}
+	flows, paths, err := l.replay(ctx, r.Replayed)
+	for i := range flows {
+		r.Flows[i].Observed = &flows[i]
+	}
+	for i := range paths {
+		r.Paths[i].Observed = &paths[i]
+	}
+	return err
+}
+
+// decompose solves each element in turn, as if the slots of what feeds it were independent.
+func decompose(ctx context.Context, all []*element, unit float64) (flows []*Flow, _ error) {
+	s, named := &solver{unit, queue.Options{Unit: unit}}, map[string]*Flow{}
 	for _, e := range all {
 		var in []*Flow
 		for _, name := range e.inputs {
-			in = append(in, flows[name])
+			in = append(in, named[name])
 		}
 		out, err := e.solve(ctx, s, in)
 		if err = cmp.Or(e.blame(err), ctx.Err()); err != nil {
 			return nil, err
 		}
 		for i, f := range out {
-			f.Name, flows[e.outputs[i]] = e.outputs[i], f
+			f.Name, named[e.outputs[i]] = e.outputs[i], f
 			f.inherit(in)
 			f.Departures = f.tails.distribution(unit)
 			if len(f.load.Arrivals.Values) == 0 {
 				f.load = queue.Load{Bounded: f.Departures}
 			}
-			f.trace = make([]float64, r.Replayed)
-		}
-		if r.Replayed > 0 {
-			e.replay(in, out)
 		}
 		for _, f := range in {
-			f.load, f.tails, f.trace = queue.Load{}, tails{}, nil
+			f.load, f.tails = queue.Load{}, tails{}
 		}
-		r.Flows = append(r.Flows, out...)
+		flows = append(flows, out...)
 	}
-	for _, route := range routes {
-		r.Paths = append(r.Paths, pathOf(route, flows))
-		if ctx.Err() != nil {
-			return nil, ctx.Err()
-		}
-	}
-	return r, nil
+	return flows, nil
 }
 
 // inherit notes where f's traffic has been, given what feeds its node.
@@ -93,7 +135,7 @@ func (f *Flow) inherit(in []*Flow) {
 // what was lost.
 func (f *Flow) lose(in, lost queue.Bracket) {
 	lost = lost.Meet(queue.Bracket{Upper: in.Upper})
-	f.LossRatio, f.Throughput = lost.ShareOf(in), in.Minus(lost).Meet(queue.Bracket{Upper: in.Upper})
+	f.lost, f.LossRatio, f.Throughput = lost, lost.ShareOf(in), in.Minus(lost).Meet(queue.Bracket{Upper: in.Upper})
 }
 
 // sum returns the tails of the sum of some flows.
@@ -110,19 +152,37 @@ func sum(flows ...tails) (total tails, err error) {
 	return total, nil
 }
 
-func pathOf(route []string, flows map[string]*Flow) Path {
-	p := Path{Flows: route}
+// decomposedPath returns a path's figures from the decomposition's flows.
+func (l *layout) decomposedPath(path []int, flows []*Flow) Path {
+	var p Path
 	var delays []queue.Distribution
 	acting := 0 // the nodes so far that queue or lose
-	for _, name := range route {
-		f := flows[name]
+	// offered is what the path would bring to the next node if none were lost. One slot
+	// of what it does bring is own, until a shared node changes that.
+	source := flows[l.strands[path[0]].node]
+	offered, own := source.Throughput, source.Departures
+	for _, k := range path {
+		n, f := l.nodeOf(k), flows[l.strands[k].node]
+		p.Flows = append(p.Flows, f.Name)
+		here := f.LossRatio
+		if n.shared() {
+			here = ownLoss(n, f, offered.Times(exactly(1).Minus(p.LossRatio)), own)
+		}
+		if n.role == divides {
+			offered = offered.Times(exactly(n.share))
+		}
+		if !n.shared() {
+			own = f.Departures
+		} else if n.role != adds {
+			own = queue.Empty()
+		}
 		if f.Backlog == nil && f.LossRatio.Upper == 0 {
 			continue
 		}
 		acting++
 		p.Decomposed = p.Decomposed || f.Decomposed || acting > 1
 		// a + b·(1 − a) rises with both, and keeps small ratios' digits.
-		a, b := p.LossRatio, f.LossRatio
+		a, b := p.LossRatio, here
 		p.LossRatio = queue.Bracket{Lower: a.Lower + b.Lower*(1-a.Lower), Upper: a.Upper + b.Upper*(1-a.Upper)}.
 			Times(queue.Bracket{Lower: 1 - roundoff, Upper: 1 + roundoff}).Meet(queue.Bracket{Upper: 1})
 		if f.Backlog != nil {
@@ -131,6 +191,21 @@ func pathOf(route []string, flows map[string]*Flow) Path {
 	}
 	p.Response.Distribution = addTimes(delays...)
 	return p
+}
+
+// ownLoss brackets the share that one strand loses at a shared node, given the mean that
+// it brings and a lower bound on one slot of that. At most, all that the node loses is
+// this strand's. At least, it loses what would not fit the node alone and empty.
+func ownLoss(n *node, f *Flow, mean queue.Bracket, slot queue.Distribution) queue.Bracket {
+	if n.role != serves {
+		return queue.Bracket{}
+	}
+	excess, room := 0.0, (n.service+n.buffer)*(1+precision)
+	for i := len(slot.Values) - 2; i >= 0 && slot.Values[i+1] > room; i-- {
+		excess += slot.Lower[i] * (slot.Values[i+1] - max(slot.Values[i], room))
+	}
+	excess *= 1 - float64(len(slot.Values))*roundoff
+	return queue.Bracket{Lower: min(excess, f.lost.Upper), Upper: f.lost.Upper}.ShareOf(mean)
 }
 
 // addTimes returns the distribution of a sum of independent response times.
@@ -157,19 +232,4 @@ func endingAt(t tails, reach, end float64) queue.Distribution {
 		d.Values, d.Lower, d.Upper = append(d.Values, end), append(d.Lower, 0), append(d.Upper, 0)
 	}
 	return d
-}
-
-// replayLength returns the slots that the network can be replayed for.
-func (n Network) replayLength() int {
-	if slices.ContainsFunc(n.Queues, func(q Queue) bool { return len(q.Services.Values) > 0 }) {
-		return 0
-	}
-	length := math.MaxInt
-	for _, s := range n.Sources {
-		if !s.Trace {
-			return 0
-		}
-		length = min(length, len(s.Arrivals.Values))
-	}
-	return length
 }

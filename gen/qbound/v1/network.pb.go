@@ -21,6 +21,63 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// NetworkNoteKind is what a NetworkNote is about.
+type NetworkNoteKind int32
+
+const (
+	// Never sent.
+	NetworkNoteKind_NETWORK_NOTE_KIND_UNSPECIFIED NetworkNoteKind = 0
+	// The figures marked as decomposed are no bounds, and are usually too low.
+	NetworkNoteKind_NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW NetworkNoteKind = 1
+	// Something rules out the correlated model. There is a note for each cause.
+	NetworkNoteKind_NETWORK_NOTE_KIND_NO_CORRELATED_MODEL NetworkNoteKind = 2
+	// The queues held too many slots' traffic for the replay to follow paths.
+	NetworkNoteKind_NETWORK_NOTE_KIND_PATHS_NOT_REPLAYED NetworkNoteKind = 3
+)
+
+// Enum value maps for NetworkNoteKind.
+var (
+	NetworkNoteKind_name = map[int32]string{
+		0: "NETWORK_NOTE_KIND_UNSPECIFIED",
+		1: "NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW",
+		2: "NETWORK_NOTE_KIND_NO_CORRELATED_MODEL",
+		3: "NETWORK_NOTE_KIND_PATHS_NOT_REPLAYED",
+	}
+	NetworkNoteKind_value = map[string]int32{
+		"NETWORK_NOTE_KIND_UNSPECIFIED":                   0,
+		"NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW": 1,
+		"NETWORK_NOTE_KIND_NO_CORRELATED_MODEL":           2,
+		"NETWORK_NOTE_KIND_PATHS_NOT_REPLAYED":            3,
+	}
+)
+
+func (x NetworkNoteKind) Enum() *NetworkNoteKind {
+	p := new(NetworkNoteKind)
+	*p = x
+	return p
+}
+
+func (x NetworkNoteKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (NetworkNoteKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_qbound_v1_network_proto_enumTypes[0].Descriptor()
+}
+
+func (NetworkNoteKind) Type() protoreflect.EnumType {
+	return &file_qbound_v1_network_proto_enumTypes[0]
+}
+
+func (x NetworkNoteKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use NetworkNoteKind.Descriptor instead.
+func (NetworkNoteKind) EnumDescriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{0}
+}
+
 // SolveNetworkRequest is a graph with no cycle. Each source, queue, merge,
 // branch and class gives its name to the flow that leaves it, and a flow feeds
 // at most one node. Amounts are per slot, in any one unit.
@@ -124,7 +181,121 @@ func (x *SolveNetworkRequest) GetDetail() *Detail {
 	return nil
 }
 
-// NetworkSource draws afresh each slot, apart from every other source.
+// StreamNetworkRequest is one message of the stream that StreamNetwork reads.
+type StreamNetworkRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Required in the first message, and refused in any other. A source whose
+	// values follow has no arrivals here.
+	Network *SolveNetworkRequest `protobuf:"bytes,1,opt,name=network,proto3" json:"network,omitempty"`
+	// With the network: for each of its sources, how many values follow. Zero means
+	// that it has its arrivals. More than 16,777,216 in all is refused at once.
+	ValueCounts []uint64 `protobuf:"varint,2,rep,packed,name=value_counts,json=valueCounts,proto3" json:"value_counts,omitempty"`
+	// The next values: all of one source's, and then the next source's. May be
+	// empty, and may come with the network.
+	Values        []float64 `protobuf:"fixed64,3,rep,packed,name=values,proto3" json:"values,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StreamNetworkRequest) Reset() {
+	*x = StreamNetworkRequest{}
+	mi := &file_qbound_v1_network_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StreamNetworkRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StreamNetworkRequest) ProtoMessage() {}
+
+func (x *StreamNetworkRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_network_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StreamNetworkRequest.ProtoReflect.Descriptor instead.
+func (*StreamNetworkRequest) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *StreamNetworkRequest) GetNetwork() *SolveNetworkRequest {
+	if x != nil {
+		return x.Network
+	}
+	return nil
+}
+
+func (x *StreamNetworkRequest) GetValueCounts() []uint64 {
+	if x != nil {
+		return x.ValueCounts
+	}
+	return nil
+}
+
+func (x *StreamNetworkRequest) GetValues() []float64 {
+	if x != nil {
+		return x.Values
+	}
+	return nil
+}
+
+// StreamNetworkResponse is the answer of StreamNetwork.
+type StreamNetworkResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As SolveNetwork would give it.
+	Result        *SolveNetworkResponse `protobuf:"bytes,1,opt,name=result,proto3" json:"result,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StreamNetworkResponse) Reset() {
+	*x = StreamNetworkResponse{}
+	mi := &file_qbound_v1_network_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StreamNetworkResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StreamNetworkResponse) ProtoMessage() {}
+
+func (x *StreamNetworkResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_network_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StreamNetworkResponse.ProtoReflect.Descriptor instead.
+func (*StreamNetworkResponse) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *StreamNetworkResponse) GetResult() *SolveNetworkResponse {
+	if x != nil {
+		return x.Result
+	}
+	return nil
+}
+
+// NetworkSource is a trace, or a histogram that is drawn afresh each slot, apart
+// from every other source.
 type NetworkSource struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Required, and unlike every other name in the network.
@@ -132,7 +303,8 @@ type NetworkSource struct {
 	// Required.
 	Arrivals *Histogram `protobuf:"bytes,2,opt,name=arrivals,proto3" json:"arrivals,omitempty"`
 	// True if arrivals is samples in their own order. If every source is a trace
-	// and every service constant, the network is replayed too.
+	// and every service constant, the network is replayed. If also no splitter
+	// routes whole batches, it gets the correlated model. Traces begin together.
 	Trace         bool `protobuf:"varint,3,opt,name=trace,proto3" json:"trace,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -140,7 +312,7 @@ type NetworkSource struct {
 
 func (x *NetworkSource) Reset() {
 	*x = NetworkSource{}
-	mi := &file_qbound_v1_network_proto_msgTypes[1]
+	mi := &file_qbound_v1_network_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -152,7 +324,7 @@ func (x *NetworkSource) String() string {
 func (*NetworkSource) ProtoMessage() {}
 
 func (x *NetworkSource) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[1]
+	mi := &file_qbound_v1_network_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -165,7 +337,7 @@ func (x *NetworkSource) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkSource.ProtoReflect.Descriptor instead.
 func (*NetworkSource) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{1}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *NetworkSource) GetName() string {
@@ -208,7 +380,7 @@ type NetworkQueue struct {
 
 func (x *NetworkQueue) Reset() {
 	*x = NetworkQueue{}
-	mi := &file_qbound_v1_network_proto_msgTypes[2]
+	mi := &file_qbound_v1_network_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -220,7 +392,7 @@ func (x *NetworkQueue) String() string {
 func (*NetworkQueue) ProtoMessage() {}
 
 func (x *NetworkQueue) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[2]
+	mi := &file_qbound_v1_network_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -233,7 +405,7 @@ func (x *NetworkQueue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkQueue.ProtoReflect.Descriptor instead.
 func (*NetworkQueue) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{2}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *NetworkQueue) GetName() string {
@@ -288,7 +460,7 @@ type NetworkSplitter struct {
 
 func (x *NetworkSplitter) Reset() {
 	*x = NetworkSplitter{}
-	mi := &file_qbound_v1_network_proto_msgTypes[3]
+	mi := &file_qbound_v1_network_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -300,7 +472,7 @@ func (x *NetworkSplitter) String() string {
 func (*NetworkSplitter) ProtoMessage() {}
 
 func (x *NetworkSplitter) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[3]
+	mi := &file_qbound_v1_network_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -313,7 +485,7 @@ func (x *NetworkSplitter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkSplitter.ProtoReflect.Descriptor instead.
 func (*NetworkSplitter) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{3}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *NetworkSplitter) GetName() string {
@@ -357,7 +529,7 @@ type NetworkBranch struct {
 
 func (x *NetworkBranch) Reset() {
 	*x = NetworkBranch{}
-	mi := &file_qbound_v1_network_proto_msgTypes[4]
+	mi := &file_qbound_v1_network_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -369,7 +541,7 @@ func (x *NetworkBranch) String() string {
 func (*NetworkBranch) ProtoMessage() {}
 
 func (x *NetworkBranch) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[4]
+	mi := &file_qbound_v1_network_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -382,7 +554,7 @@ func (x *NetworkBranch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkBranch.ProtoReflect.Descriptor instead.
 func (*NetworkBranch) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{4}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *NetworkBranch) GetName() string {
@@ -414,7 +586,7 @@ type NetworkMerge struct {
 
 func (x *NetworkMerge) Reset() {
 	*x = NetworkMerge{}
-	mi := &file_qbound_v1_network_proto_msgTypes[5]
+	mi := &file_qbound_v1_network_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -426,7 +598,7 @@ func (x *NetworkMerge) String() string {
 func (*NetworkMerge) ProtoMessage() {}
 
 func (x *NetworkMerge) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[5]
+	mi := &file_qbound_v1_network_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -439,7 +611,7 @@ func (x *NetworkMerge) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkMerge.ProtoReflect.Descriptor instead.
 func (*NetworkMerge) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{5}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *NetworkMerge) GetName() string {
@@ -481,7 +653,7 @@ type NetworkLink struct {
 
 func (x *NetworkLink) Reset() {
 	*x = NetworkLink{}
-	mi := &file_qbound_v1_network_proto_msgTypes[6]
+	mi := &file_qbound_v1_network_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -493,7 +665,7 @@ func (x *NetworkLink) String() string {
 func (*NetworkLink) ProtoMessage() {}
 
 func (x *NetworkLink) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[6]
+	mi := &file_qbound_v1_network_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -506,7 +678,7 @@ func (x *NetworkLink) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkLink.ProtoReflect.Descriptor instead.
 func (*NetworkLink) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{6}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *NetworkLink) GetName() string {
@@ -554,7 +726,7 @@ type NetworkClass struct {
 
 func (x *NetworkClass) Reset() {
 	*x = NetworkClass{}
-	mi := &file_qbound_v1_network_proto_msgTypes[7]
+	mi := &file_qbound_v1_network_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -566,7 +738,7 @@ func (x *NetworkClass) String() string {
 func (*NetworkClass) ProtoMessage() {}
 
 func (x *NetworkClass) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[7]
+	mi := &file_qbound_v1_network_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -579,7 +751,7 @@ func (x *NetworkClass) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NetworkClass.ProtoReflect.Descriptor instead.
 func (*NetworkClass) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{7}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *NetworkClass) GetName() string {
@@ -611,6 +783,10 @@ func (x *NetworkClass) GetWeight() float64 {
 }
 
 // SolveNetworkResponse is a network's steady state, in the request's unit.
+//
+// Go by each flow's and path's `correlated`, or else its `independent`: exactly one
+// is set, and it brackets the whole network. The brackets beside them are the
+// decomposition's, whose loss and queues are usually too low where `decomposed` is true.
 type SolveNetworkResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// One for each name of a flow, after those that feed it.
@@ -621,13 +797,20 @@ type SolveNetworkResponse struct {
 	Unit float64 `protobuf:"fixed64,3,opt,name=unit,proto3" json:"unit,omitempty"`
 	// The length of the replay: that of the shortest trace. Zero if there was none.
 	ReplayedSlots uint32 `protobuf:"varint,4,opt,name=replayed_slots,json=replayedSlots,proto3" json:"replayed_slots,omitempty"`
+	// The runs of consecutive slots that the correlated model draws from. Zero if
+	// there is no such model.
+	Runs uint32 `protobuf:"varint,5,opt,name=runs,proto3" json:"runs,omitempty"`
+	// Their mean length. No two differ by more than a slot.
+	RunSlots float64 `protobuf:"fixed64,6,opt,name=run_slots,json=runSlots,proto3" json:"run_slots,omitempty"`
+	// What a reader of the figures should know. May be empty.
+	Notes         []*NetworkNote `protobuf:"bytes,7,rep,name=notes,proto3" json:"notes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SolveNetworkResponse) Reset() {
 	*x = SolveNetworkResponse{}
-	mi := &file_qbound_v1_network_proto_msgTypes[8]
+	mi := &file_qbound_v1_network_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -639,7 +822,7 @@ func (x *SolveNetworkResponse) String() string {
 func (*SolveNetworkResponse) ProtoMessage() {}
 
 func (x *SolveNetworkResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[8]
+	mi := &file_qbound_v1_network_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -652,7 +835,7 @@ func (x *SolveNetworkResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SolveNetworkResponse.ProtoReflect.Descriptor instead.
 func (*SolveNetworkResponse) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{8}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *SolveNetworkResponse) GetFlows() []*FlowReport {
@@ -683,6 +866,91 @@ func (x *SolveNetworkResponse) GetReplayedSlots() uint32 {
 	return 0
 }
 
+func (x *SolveNetworkResponse) GetRuns() uint32 {
+	if x != nil {
+		return x.Runs
+	}
+	return 0
+}
+
+func (x *SolveNetworkResponse) GetRunSlots() float64 {
+	if x != nil {
+		return x.RunSlots
+	}
+	return 0
+}
+
+func (x *SolveNetworkResponse) GetNotes() []*NetworkNote {
+	if x != nil {
+		return x.Notes
+	}
+	return nil
+}
+
+// NetworkNote qualifies a network's figures.
+type NetworkNote struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it is about. Show the text of a kind that you do not know.
+	Kind NetworkNoteKind `protobuf:"varint,1,opt,name=kind,proto3,enum=qbound.v1.NetworkNoteKind" json:"kind,omitempty"`
+	// The name of the element that it is about. Empty if it is not about one.
+	Element string `protobuf:"bytes,2,opt,name=element,proto3" json:"element,omitempty"`
+	// Whole sentences, for people.
+	Text          string `protobuf:"bytes,3,opt,name=text,proto3" json:"text,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NetworkNote) Reset() {
+	*x = NetworkNote{}
+	mi := &file_qbound_v1_network_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NetworkNote) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NetworkNote) ProtoMessage() {}
+
+func (x *NetworkNote) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_network_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NetworkNote.ProtoReflect.Descriptor instead.
+func (*NetworkNote) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *NetworkNote) GetKind() NetworkNoteKind {
+	if x != nil {
+		return x.Kind
+	}
+	return NetworkNoteKind_NETWORK_NOTE_KIND_UNSPECIFIED
+}
+
+func (x *NetworkNote) GetElement() string {
+	if x != nil {
+		return x.Element
+	}
+	return ""
+}
+
+func (x *NetworkNote) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
 // FlowReport is what happens at a source, queue, merge, branch or class.
 type FlowReport struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -690,6 +958,8 @@ type FlowReport struct {
 	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// True if the brackets hold only for the decomposition, which takes as
 	// independent what is not: a queue's departures, or flows from one source.
+	// Loss and queues are then usually too low. It says nothing of observed,
+	// correlated or independent.
 	Decomposed bool `protobuf:"varint,2,opt,name=decomposed,proto3" json:"decomposed,omitempty"`
 	// The mean that leaves in a slot.
 	Throughput *Bracket `protobuf:"bytes,3,opt,name=throughput,proto3" json:"throughput,omitempty"`
@@ -712,14 +982,19 @@ type FlowReport struct {
 	// that a batch of it has left, if both begin empty. Otherwise unset.
 	Interference *DistributionBracket `protobuf:"bytes,11,opt,name=interference,proto3" json:"interference,omitempty"`
 	// Unset without a replay.
-	Observed      *FlowObserved `protobuf:"bytes,12,opt,name=observed,proto3" json:"observed,omitempty"`
+	Observed *FlowObserved `protobuf:"bytes,12,opt,name=observed,proto3" json:"observed,omitempty"`
+	// The whole network, on runs of consecutive slots drawn from the traces, so
+	// that bursts survive. Unset if a note says what rules it out.
+	Correlated *FlowBrackets `protobuf:"bytes,13,opt,name=correlated,proto3" json:"correlated,omitempty"`
+	// The whole network, with each slot drawn afresh. Unset if correlated is set.
+	Independent   *FlowBrackets `protobuf:"bytes,14,opt,name=independent,proto3" json:"independent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *FlowReport) Reset() {
 	*x = FlowReport{}
-	mi := &file_qbound_v1_network_proto_msgTypes[9]
+	mi := &file_qbound_v1_network_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -731,7 +1006,7 @@ func (x *FlowReport) String() string {
 func (*FlowReport) ProtoMessage() {}
 
 func (x *FlowReport) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[9]
+	mi := &file_qbound_v1_network_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -744,7 +1019,7 @@ func (x *FlowReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlowReport.ProtoReflect.Descriptor instead.
 func (*FlowReport) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{9}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *FlowReport) GetName() string {
@@ -831,6 +1106,123 @@ func (x *FlowReport) GetObserved() *FlowObserved {
 	return nil
 }
 
+func (x *FlowReport) GetCorrelated() *FlowBrackets {
+	if x != nil {
+		return x.Correlated
+	}
+	return nil
+}
+
+func (x *FlowReport) GetIndependent() *FlowBrackets {
+	if x != nil {
+		return x.Independent
+	}
+	return nil
+}
+
+// FlowBrackets are a node's figures in a model of the whole network, with no
+// decomposition. They are taken over every slot.
+type FlowBrackets struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The mean that leaves in a slot.
+	Throughput *Bracket `protobuf:"bytes,1,opt,name=throughput,proto3" json:"throughput,omitempty"`
+	// The share of what came in that was lost here.
+	LossRatio *Bracket `protobuf:"bytes,2,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	// The probability that the buffer is full. Unset but for a queue or a class,
+	// as are the rest.
+	FullProbability *Bracket `protobuf:"bytes,3,opt,name=full_probability,json=fullProbability,proto3" json:"full_probability,omitempty"`
+	// The mean queue.
+	MeanQueue *Bracket `protobuf:"bytes,4,opt,name=mean_queue,json=meanQueue,proto3" json:"mean_queue,omitempty"`
+	// One entry for each of Detail.quantiles.
+	Quantiles []*QueueQuantile `protobuf:"bytes,5,rep,name=quantiles,proto3" json:"quantiles,omitempty"`
+	// The mean slots that the traffic which it sends has waited here. What leaves
+	// in the slot that it came in has waited none.
+	MeanWaitSlots *Bracket `protobuf:"bytes,6,opt,name=mean_wait_slots,json=meanWaitSlots,proto3" json:"mean_wait_slots,omitempty"`
+	// The queue. Unset without Detail.queue_distributions.
+	Queue         *DistributionBracket `protobuf:"bytes,7,opt,name=queue,proto3" json:"queue,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FlowBrackets) Reset() {
+	*x = FlowBrackets{}
+	mi := &file_qbound_v1_network_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FlowBrackets) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FlowBrackets) ProtoMessage() {}
+
+func (x *FlowBrackets) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_network_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FlowBrackets.ProtoReflect.Descriptor instead.
+func (*FlowBrackets) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *FlowBrackets) GetThroughput() *Bracket {
+	if x != nil {
+		return x.Throughput
+	}
+	return nil
+}
+
+func (x *FlowBrackets) GetLossRatio() *Bracket {
+	if x != nil {
+		return x.LossRatio
+	}
+	return nil
+}
+
+func (x *FlowBrackets) GetFullProbability() *Bracket {
+	if x != nil {
+		return x.FullProbability
+	}
+	return nil
+}
+
+func (x *FlowBrackets) GetMeanQueue() *Bracket {
+	if x != nil {
+		return x.MeanQueue
+	}
+	return nil
+}
+
+func (x *FlowBrackets) GetQuantiles() []*QueueQuantile {
+	if x != nil {
+		return x.Quantiles
+	}
+	return nil
+}
+
+func (x *FlowBrackets) GetMeanWaitSlots() *Bracket {
+	if x != nil {
+		return x.MeanWaitSlots
+	}
+	return nil
+}
+
+func (x *FlowBrackets) GetQueue() *DistributionBracket {
+	if x != nil {
+		return x.Queue
+	}
+	return nil
+}
+
 // FlowObserved is what happened at a node when the traces were replayed through
 // the whole network.
 type FlowObserved struct {
@@ -849,7 +1241,7 @@ type FlowObserved struct {
 
 func (x *FlowObserved) Reset() {
 	*x = FlowObserved{}
-	mi := &file_qbound_v1_network_proto_msgTypes[10]
+	mi := &file_qbound_v1_network_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -861,7 +1253,7 @@ func (x *FlowObserved) String() string {
 func (*FlowObserved) ProtoMessage() {}
 
 func (x *FlowObserved) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[10]
+	mi := &file_qbound_v1_network_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -874,7 +1266,7 @@ func (x *FlowObserved) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FlowObserved.ProtoReflect.Descriptor instead.
 func (*FlowObserved) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{10}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *FlowObserved) GetThroughput() float64 {
@@ -905,25 +1297,32 @@ func (x *FlowObserved) GetMaxQueue() float64 {
 	return 0
 }
 
-// PathReport is one way through the network. It takes each node to treat this
-// traffic as it does all, and the nodes to be independent.
+// PathReport is one way through the network. Its loss is that of its own traffic.
+// The decomposition's brackets take the nodes to be independent.
 type PathReport struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The names along it, from a source.
 	Flows []string `protobuf:"bytes,1,rep,name=flows,proto3" json:"flows,omitempty"`
 	// As in FlowReport. True whenever two of its nodes queue or lose.
 	Decomposed bool `protobuf:"varint,2,opt,name=decomposed,proto3" json:"decomposed,omitempty"`
-	// The share of its traffic that is lost on the way.
+	// The share of its traffic that is lost on the way, whichever flow a shared
+	// node drops first.
 	LossRatio *Bracket `protobuf:"bytes,3,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
 	// The sum of its queues' response times, in slots.
 	ResponseSlots *ResponseTime `protobuf:"bytes,4,opt,name=response_slots,json=responseSlots,proto3" json:"response_slots,omitempty"`
+	// Unset without a replay, or if a note says that paths were not replayed.
+	Observed *PathObserved `protobuf:"bytes,5,opt,name=observed,proto3" json:"observed,omitempty"`
+	// As in FlowReport.
+	Correlated *PathBrackets `protobuf:"bytes,6,opt,name=correlated,proto3" json:"correlated,omitempty"`
+	// As in FlowReport.
+	Independent   *PathBrackets `protobuf:"bytes,7,opt,name=independent,proto3" json:"independent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PathReport) Reset() {
 	*x = PathReport{}
-	mi := &file_qbound_v1_network_proto_msgTypes[11]
+	mi := &file_qbound_v1_network_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1334,7 @@ func (x *PathReport) String() string {
 func (*PathReport) ProtoMessage() {}
 
 func (x *PathReport) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_network_proto_msgTypes[11]
+	mi := &file_qbound_v1_network_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1347,7 @@ func (x *PathReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PathReport.ProtoReflect.Descriptor instead.
 func (*PathReport) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_network_proto_rawDescGZIP(), []int{11}
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *PathReport) GetFlows() []string {
@@ -979,6 +1378,139 @@ func (x *PathReport) GetResponseSlots() *ResponseTime {
 	return nil
 }
 
+func (x *PathReport) GetObserved() *PathObserved {
+	if x != nil {
+		return x.Observed
+	}
+	return nil
+}
+
+func (x *PathReport) GetCorrelated() *PathBrackets {
+	if x != nil {
+		return x.Correlated
+	}
+	return nil
+}
+
+func (x *PathReport) GetIndependent() *PathBrackets {
+	if x != nil {
+		return x.Independent
+	}
+	return nil
+}
+
+// PathObserved is what happened to a path's own traffic in the replay, where the
+// flows through a node share each slot's drops in proportion to what they bring.
+type PathObserved struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The share of its traffic that was lost on the way.
+	LossRatio float64 `protobuf:"fixed64,1,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	// The mean slots that its delivered traffic waited on the way.
+	MeanWaitSlots float64 `protobuf:"fixed64,2,opt,name=mean_wait_slots,json=meanWaitSlots,proto3" json:"mean_wait_slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PathObserved) Reset() {
+	*x = PathObserved{}
+	mi := &file_qbound_v1_network_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PathObserved) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PathObserved) ProtoMessage() {}
+
+func (x *PathObserved) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_network_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PathObserved.ProtoReflect.Descriptor instead.
+func (*PathObserved) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *PathObserved) GetLossRatio() float64 {
+	if x != nil {
+		return x.LossRatio
+	}
+	return 0
+}
+
+func (x *PathObserved) GetMeanWaitSlots() float64 {
+	if x != nil {
+		return x.MeanWaitSlots
+	}
+	return 0
+}
+
+// PathBrackets are a path's figures in a model of the whole network. They hold
+// whichever of a slot's arrivals a shared node drops or sends first.
+type PathBrackets struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The share of its traffic that is lost on the way.
+	LossRatio *Bracket `protobuf:"bytes,1,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
+	// The mean slots that its delivered traffic waits on the way.
+	MeanWaitSlots *Bracket `protobuf:"bytes,2,opt,name=mean_wait_slots,json=meanWaitSlots,proto3" json:"mean_wait_slots,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PathBrackets) Reset() {
+	*x = PathBrackets{}
+	mi := &file_qbound_v1_network_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PathBrackets) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PathBrackets) ProtoMessage() {}
+
+func (x *PathBrackets) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_network_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PathBrackets.ProtoReflect.Descriptor instead.
+func (*PathBrackets) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_network_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *PathBrackets) GetLossRatio() *Bracket {
+	if x != nil {
+		return x.LossRatio
+	}
+	return nil
+}
+
+func (x *PathBrackets) GetMeanWaitSlots() *Bracket {
+	if x != nil {
+		return x.MeanWaitSlots
+	}
+	return nil
+}
+
 var File_qbound_v1_network_proto protoreflect.FileDescriptor
 
 const file_qbound_v1_network_proto_rawDesc = "" +
@@ -991,7 +1523,13 @@ const file_qbound_v1_network_proto_rawDesc = "" +
 	"\x06merges\x18\x04 \x03(\v2\x17.qbound.v1.NetworkMergeR\x06merges\x12,\n" +
 	"\x05links\x18\x05 \x03(\v2\x16.qbound.v1.NetworkLinkR\x05links\x12\x12\n" +
 	"\x04unit\x18\x06 \x01(\x01R\x04unit\x12)\n" +
-	"\x06detail\x18\a \x01(\v2\x11.qbound.v1.DetailR\x06detail\"k\n" +
+	"\x06detail\x18\a \x01(\v2\x11.qbound.v1.DetailR\x06detail\"\x8b\x01\n" +
+	"\x14StreamNetworkRequest\x128\n" +
+	"\anetwork\x18\x01 \x01(\v2\x1e.qbound.v1.SolveNetworkRequestR\anetwork\x12!\n" +
+	"\fvalue_counts\x18\x02 \x03(\x04R\vvalueCounts\x12\x16\n" +
+	"\x06values\x18\x03 \x03(\x01R\x06values\"P\n" +
+	"\x15StreamNetworkResponse\x127\n" +
+	"\x06result\x18\x01 \x01(\v2\x1f.qbound.v1.SolveNetworkResponseR\x06result\"k\n" +
 	"\rNetworkSource\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x120\n" +
 	"\barrivals\x18\x02 \x01(\v2\x14.qbound.v1.HistogramR\barrivals\x12\x14\n" +
@@ -1023,12 +1561,19 @@ const file_qbound_v1_network_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05input\x18\x02 \x01(\tR\x05input\x12\x16\n" +
 	"\x06buffer\x18\x03 \x01(\x01R\x06buffer\x12\x16\n" +
-	"\x06weight\x18\x04 \x01(\x01R\x06weight\"\xab\x01\n" +
+	"\x06weight\x18\x04 \x01(\x01R\x06weight\"\x8a\x02\n" +
 	"\x14SolveNetworkResponse\x12+\n" +
 	"\x05flows\x18\x01 \x03(\v2\x15.qbound.v1.FlowReportR\x05flows\x12+\n" +
 	"\x05paths\x18\x02 \x03(\v2\x15.qbound.v1.PathReportR\x05paths\x12\x12\n" +
 	"\x04unit\x18\x03 \x01(\x01R\x04unit\x12%\n" +
-	"\x0ereplayed_slots\x18\x04 \x01(\rR\rreplayedSlots\"\x80\x05\n" +
+	"\x0ereplayed_slots\x18\x04 \x01(\rR\rreplayedSlots\x12\x12\n" +
+	"\x04runs\x18\x05 \x01(\rR\x04runs\x12\x1b\n" +
+	"\trun_slots\x18\x06 \x01(\x01R\brunSlots\x12,\n" +
+	"\x05notes\x18\a \x03(\v2\x16.qbound.v1.NetworkNoteR\x05notes\"k\n" +
+	"\vNetworkNote\x12.\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x1a.qbound.v1.NetworkNoteKindR\x04kind\x12\x18\n" +
+	"\aelement\x18\x02 \x01(\tR\aelement\x12\x12\n" +
+	"\x04text\x18\x03 \x01(\tR\x04text\"\xf4\x05\n" +
 	"\n" +
 	"FlowReport\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1e\n" +
@@ -1051,7 +1596,23 @@ const file_qbound_v1_network_proto_rawDesc = "" +
 	" \x01(\v2\x1e.qbound.v1.DistributionBracketR\n" +
 	"departures\x12B\n" +
 	"\finterference\x18\v \x01(\v2\x1e.qbound.v1.DistributionBracketR\finterference\x123\n" +
-	"\bobserved\x18\f \x01(\v2\x17.qbound.v1.FlowObservedR\bobserved\"\x89\x01\n" +
+	"\bobserved\x18\f \x01(\v2\x17.qbound.v1.FlowObservedR\bobserved\x127\n" +
+	"\n" +
+	"correlated\x18\r \x01(\v2\x17.qbound.v1.FlowBracketsR\n" +
+	"correlated\x129\n" +
+	"\vindependent\x18\x0e \x01(\v2\x17.qbound.v1.FlowBracketsR\vindependent\"\x91\x03\n" +
+	"\fFlowBrackets\x122\n" +
+	"\n" +
+	"throughput\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\n" +
+	"throughput\x121\n" +
+	"\n" +
+	"loss_ratio\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12=\n" +
+	"\x10full_probability\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\x0ffullProbability\x121\n" +
+	"\n" +
+	"mean_queue\x18\x04 \x01(\v2\x12.qbound.v1.BracketR\tmeanQueue\x126\n" +
+	"\tquantiles\x18\x05 \x03(\v2\x18.qbound.v1.QueueQuantileR\tquantiles\x12:\n" +
+	"\x0fmean_wait_slots\x18\x06 \x01(\v2\x12.qbound.v1.BracketR\rmeanWaitSlots\x124\n" +
+	"\x05queue\x18\a \x01(\v2\x1e.qbound.v1.DistributionBracketR\x05queue\"\x89\x01\n" +
 	"\fFlowObserved\x12\x1e\n" +
 	"\n" +
 	"throughput\x18\x01 \x01(\x01R\n" +
@@ -1060,7 +1621,7 @@ const file_qbound_v1_network_proto_rawDesc = "" +
 	"loss_ratio\x18\x02 \x01(\x01R\tlossRatio\x12\x1d\n" +
 	"\n" +
 	"mean_queue\x18\x03 \x01(\x01R\tmeanQueue\x12\x1b\n" +
-	"\tmax_queue\x18\x04 \x01(\x01R\bmaxQueue\"\xb5\x01\n" +
+	"\tmax_queue\x18\x04 \x01(\x01R\bmaxQueue\"\xde\x02\n" +
 	"\n" +
 	"PathReport\x12\x14\n" +
 	"\x05flows\x18\x01 \x03(\tR\x05flows\x12\x1e\n" +
@@ -1069,7 +1630,25 @@ const file_qbound_v1_network_proto_rawDesc = "" +
 	"decomposed\x121\n" +
 	"\n" +
 	"loss_ratio\x18\x03 \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12>\n" +
-	"\x0eresponse_slots\x18\x04 \x01(\v2\x17.qbound.v1.ResponseTimeR\rresponseSlotsB1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x0eresponse_slots\x18\x04 \x01(\v2\x17.qbound.v1.ResponseTimeR\rresponseSlots\x123\n" +
+	"\bobserved\x18\x05 \x01(\v2\x17.qbound.v1.PathObservedR\bobserved\x127\n" +
+	"\n" +
+	"correlated\x18\x06 \x01(\v2\x17.qbound.v1.PathBracketsR\n" +
+	"correlated\x129\n" +
+	"\vindependent\x18\a \x01(\v2\x17.qbound.v1.PathBracketsR\vindependent\"U\n" +
+	"\fPathObserved\x12\x1d\n" +
+	"\n" +
+	"loss_ratio\x18\x01 \x01(\x01R\tlossRatio\x12&\n" +
+	"\x0fmean_wait_slots\x18\x02 \x01(\x01R\rmeanWaitSlots\"}\n" +
+	"\fPathBrackets\x121\n" +
+	"\n" +
+	"loss_ratio\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12:\n" +
+	"\x0fmean_wait_slots\x18\x02 \x01(\v2\x12.qbound.v1.BracketR\rmeanWaitSlots*\xbe\x01\n" +
+	"\x0fNetworkNoteKind\x12!\n" +
+	"\x1dNETWORK_NOTE_KIND_UNSPECIFIED\x10\x00\x123\n" +
+	"/NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW\x10\x01\x12)\n" +
+	"%NETWORK_NOTE_KIND_NO_CORRELATED_MODEL\x10\x02\x12(\n" +
+	"$NETWORK_NOTE_KIND_PATHS_NOT_REPLAYED\x10\x03B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_network_proto_rawDescOnce sync.Once
@@ -1083,57 +1662,83 @@ func file_qbound_v1_network_proto_rawDescGZIP() []byte {
 	return file_qbound_v1_network_proto_rawDescData
 }
 
-var file_qbound_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_qbound_v1_network_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_qbound_v1_network_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_qbound_v1_network_proto_goTypes = []any{
-	(*SolveNetworkRequest)(nil),  // 0: qbound.v1.SolveNetworkRequest
-	(*NetworkSource)(nil),        // 1: qbound.v1.NetworkSource
-	(*NetworkQueue)(nil),         // 2: qbound.v1.NetworkQueue
-	(*NetworkSplitter)(nil),      // 3: qbound.v1.NetworkSplitter
-	(*NetworkBranch)(nil),        // 4: qbound.v1.NetworkBranch
-	(*NetworkMerge)(nil),         // 5: qbound.v1.NetworkMerge
-	(*NetworkLink)(nil),          // 6: qbound.v1.NetworkLink
-	(*NetworkClass)(nil),         // 7: qbound.v1.NetworkClass
-	(*SolveNetworkResponse)(nil), // 8: qbound.v1.SolveNetworkResponse
-	(*FlowReport)(nil),           // 9: qbound.v1.FlowReport
-	(*FlowObserved)(nil),         // 10: qbound.v1.FlowObserved
-	(*PathReport)(nil),           // 11: qbound.v1.PathReport
-	(*Detail)(nil),               // 12: qbound.v1.Detail
-	(*Histogram)(nil),            // 13: qbound.v1.Histogram
-	(*Bracket)(nil),              // 14: qbound.v1.Bracket
-	(*QueueQuantile)(nil),        // 15: qbound.v1.QueueQuantile
-	(*ResponseTime)(nil),         // 16: qbound.v1.ResponseTime
-	(*DistributionBracket)(nil),  // 17: qbound.v1.DistributionBracket
+	(NetworkNoteKind)(0),          // 0: qbound.v1.NetworkNoteKind
+	(*SolveNetworkRequest)(nil),   // 1: qbound.v1.SolveNetworkRequest
+	(*StreamNetworkRequest)(nil),  // 2: qbound.v1.StreamNetworkRequest
+	(*StreamNetworkResponse)(nil), // 3: qbound.v1.StreamNetworkResponse
+	(*NetworkSource)(nil),         // 4: qbound.v1.NetworkSource
+	(*NetworkQueue)(nil),          // 5: qbound.v1.NetworkQueue
+	(*NetworkSplitter)(nil),       // 6: qbound.v1.NetworkSplitter
+	(*NetworkBranch)(nil),         // 7: qbound.v1.NetworkBranch
+	(*NetworkMerge)(nil),          // 8: qbound.v1.NetworkMerge
+	(*NetworkLink)(nil),           // 9: qbound.v1.NetworkLink
+	(*NetworkClass)(nil),          // 10: qbound.v1.NetworkClass
+	(*SolveNetworkResponse)(nil),  // 11: qbound.v1.SolveNetworkResponse
+	(*NetworkNote)(nil),           // 12: qbound.v1.NetworkNote
+	(*FlowReport)(nil),            // 13: qbound.v1.FlowReport
+	(*FlowBrackets)(nil),          // 14: qbound.v1.FlowBrackets
+	(*FlowObserved)(nil),          // 15: qbound.v1.FlowObserved
+	(*PathReport)(nil),            // 16: qbound.v1.PathReport
+	(*PathObserved)(nil),          // 17: qbound.v1.PathObserved
+	(*PathBrackets)(nil),          // 18: qbound.v1.PathBrackets
+	(*Detail)(nil),                // 19: qbound.v1.Detail
+	(*Histogram)(nil),             // 20: qbound.v1.Histogram
+	(*Bracket)(nil),               // 21: qbound.v1.Bracket
+	(*QueueQuantile)(nil),         // 22: qbound.v1.QueueQuantile
+	(*ResponseTime)(nil),          // 23: qbound.v1.ResponseTime
+	(*DistributionBracket)(nil),   // 24: qbound.v1.DistributionBracket
 }
 var file_qbound_v1_network_proto_depIdxs = []int32{
-	1,  // 0: qbound.v1.SolveNetworkRequest.sources:type_name -> qbound.v1.NetworkSource
-	2,  // 1: qbound.v1.SolveNetworkRequest.queues:type_name -> qbound.v1.NetworkQueue
-	3,  // 2: qbound.v1.SolveNetworkRequest.splitters:type_name -> qbound.v1.NetworkSplitter
-	5,  // 3: qbound.v1.SolveNetworkRequest.merges:type_name -> qbound.v1.NetworkMerge
-	6,  // 4: qbound.v1.SolveNetworkRequest.links:type_name -> qbound.v1.NetworkLink
-	12, // 5: qbound.v1.SolveNetworkRequest.detail:type_name -> qbound.v1.Detail
-	13, // 6: qbound.v1.NetworkSource.arrivals:type_name -> qbound.v1.Histogram
-	13, // 7: qbound.v1.NetworkQueue.variable_service:type_name -> qbound.v1.Histogram
-	4,  // 8: qbound.v1.NetworkSplitter.branches:type_name -> qbound.v1.NetworkBranch
-	7,  // 9: qbound.v1.NetworkLink.classes:type_name -> qbound.v1.NetworkClass
-	9,  // 10: qbound.v1.SolveNetworkResponse.flows:type_name -> qbound.v1.FlowReport
-	11, // 11: qbound.v1.SolveNetworkResponse.paths:type_name -> qbound.v1.PathReport
-	14, // 12: qbound.v1.FlowReport.throughput:type_name -> qbound.v1.Bracket
-	14, // 13: qbound.v1.FlowReport.loss_ratio:type_name -> qbound.v1.Bracket
-	14, // 14: qbound.v1.FlowReport.full_probability:type_name -> qbound.v1.Bracket
-	14, // 15: qbound.v1.FlowReport.mean_queue:type_name -> qbound.v1.Bracket
-	15, // 16: qbound.v1.FlowReport.quantiles:type_name -> qbound.v1.QueueQuantile
-	16, // 17: qbound.v1.FlowReport.response_slots:type_name -> qbound.v1.ResponseTime
-	17, // 18: qbound.v1.FlowReport.queue:type_name -> qbound.v1.DistributionBracket
-	17, // 19: qbound.v1.FlowReport.departures:type_name -> qbound.v1.DistributionBracket
-	17, // 20: qbound.v1.FlowReport.interference:type_name -> qbound.v1.DistributionBracket
-	10, // 21: qbound.v1.FlowReport.observed:type_name -> qbound.v1.FlowObserved
-	14, // 22: qbound.v1.PathReport.loss_ratio:type_name -> qbound.v1.Bracket
-	16, // 23: qbound.v1.PathReport.response_slots:type_name -> qbound.v1.ResponseTime
-	24, // [24:24] is the sub-list for method output_type
-	24, // [24:24] is the sub-list for method input_type
-	24, // [24:24] is the sub-list for extension type_name
-	24, // [24:24] is the sub-list for extension extendee
-	0,  // [0:24] is the sub-list for field type_name
+	4,  // 0: qbound.v1.SolveNetworkRequest.sources:type_name -> qbound.v1.NetworkSource
+	5,  // 1: qbound.v1.SolveNetworkRequest.queues:type_name -> qbound.v1.NetworkQueue
+	6,  // 2: qbound.v1.SolveNetworkRequest.splitters:type_name -> qbound.v1.NetworkSplitter
+	8,  // 3: qbound.v1.SolveNetworkRequest.merges:type_name -> qbound.v1.NetworkMerge
+	9,  // 4: qbound.v1.SolveNetworkRequest.links:type_name -> qbound.v1.NetworkLink
+	19, // 5: qbound.v1.SolveNetworkRequest.detail:type_name -> qbound.v1.Detail
+	1,  // 6: qbound.v1.StreamNetworkRequest.network:type_name -> qbound.v1.SolveNetworkRequest
+	11, // 7: qbound.v1.StreamNetworkResponse.result:type_name -> qbound.v1.SolveNetworkResponse
+	20, // 8: qbound.v1.NetworkSource.arrivals:type_name -> qbound.v1.Histogram
+	20, // 9: qbound.v1.NetworkQueue.variable_service:type_name -> qbound.v1.Histogram
+	7,  // 10: qbound.v1.NetworkSplitter.branches:type_name -> qbound.v1.NetworkBranch
+	10, // 11: qbound.v1.NetworkLink.classes:type_name -> qbound.v1.NetworkClass
+	13, // 12: qbound.v1.SolveNetworkResponse.flows:type_name -> qbound.v1.FlowReport
+	16, // 13: qbound.v1.SolveNetworkResponse.paths:type_name -> qbound.v1.PathReport
+	12, // 14: qbound.v1.SolveNetworkResponse.notes:type_name -> qbound.v1.NetworkNote
+	0,  // 15: qbound.v1.NetworkNote.kind:type_name -> qbound.v1.NetworkNoteKind
+	21, // 16: qbound.v1.FlowReport.throughput:type_name -> qbound.v1.Bracket
+	21, // 17: qbound.v1.FlowReport.loss_ratio:type_name -> qbound.v1.Bracket
+	21, // 18: qbound.v1.FlowReport.full_probability:type_name -> qbound.v1.Bracket
+	21, // 19: qbound.v1.FlowReport.mean_queue:type_name -> qbound.v1.Bracket
+	22, // 20: qbound.v1.FlowReport.quantiles:type_name -> qbound.v1.QueueQuantile
+	23, // 21: qbound.v1.FlowReport.response_slots:type_name -> qbound.v1.ResponseTime
+	24, // 22: qbound.v1.FlowReport.queue:type_name -> qbound.v1.DistributionBracket
+	24, // 23: qbound.v1.FlowReport.departures:type_name -> qbound.v1.DistributionBracket
+	24, // 24: qbound.v1.FlowReport.interference:type_name -> qbound.v1.DistributionBracket
+	15, // 25: qbound.v1.FlowReport.observed:type_name -> qbound.v1.FlowObserved
+	14, // 26: qbound.v1.FlowReport.correlated:type_name -> qbound.v1.FlowBrackets
+	14, // 27: qbound.v1.FlowReport.independent:type_name -> qbound.v1.FlowBrackets
+	21, // 28: qbound.v1.FlowBrackets.throughput:type_name -> qbound.v1.Bracket
+	21, // 29: qbound.v1.FlowBrackets.loss_ratio:type_name -> qbound.v1.Bracket
+	21, // 30: qbound.v1.FlowBrackets.full_probability:type_name -> qbound.v1.Bracket
+	21, // 31: qbound.v1.FlowBrackets.mean_queue:type_name -> qbound.v1.Bracket
+	22, // 32: qbound.v1.FlowBrackets.quantiles:type_name -> qbound.v1.QueueQuantile
+	21, // 33: qbound.v1.FlowBrackets.mean_wait_slots:type_name -> qbound.v1.Bracket
+	24, // 34: qbound.v1.FlowBrackets.queue:type_name -> qbound.v1.DistributionBracket
+	21, // 35: qbound.v1.PathReport.loss_ratio:type_name -> qbound.v1.Bracket
+	23, // 36: qbound.v1.PathReport.response_slots:type_name -> qbound.v1.ResponseTime
+	17, // 37: qbound.v1.PathReport.observed:type_name -> qbound.v1.PathObserved
+	18, // 38: qbound.v1.PathReport.correlated:type_name -> qbound.v1.PathBrackets
+	18, // 39: qbound.v1.PathReport.independent:type_name -> qbound.v1.PathBrackets
+	21, // 40: qbound.v1.PathBrackets.loss_ratio:type_name -> qbound.v1.Bracket
+	21, // 41: qbound.v1.PathBrackets.mean_wait_slots:type_name -> qbound.v1.Bracket
+	42, // [42:42] is the sub-list for method output_type
+	42, // [42:42] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_network_proto_init() }
@@ -1148,13 +1753,14 @@ func file_qbound_v1_network_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_network_proto_rawDesc), len(file_qbound_v1_network_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   12,
+			NumEnums:      1,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_qbound_v1_network_proto_goTypes,
 		DependencyIndexes: file_qbound_v1_network_proto_depIdxs,
+		EnumInfos:         file_qbound_v1_network_proto_enumTypes,
 		MessageInfos:      file_qbound_v1_network_proto_msgTypes,
 	}.Build()
 	File_qbound_v1_network_proto = out.File

@@ -8,21 +8,22 @@ import (
 	"os"
 	"slices"
 
-	"google.golang.org/protobuf/proto"
-
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/client/source"
 	"github.com/qbound/qbound/cmd/qbound/internal/input"
 	"github.com/qbound/qbound/cmd/qbound/internal/option"
 	"github.com/qbound/qbound/cmd/qbound/internal/yamlfile"
 	"github.com/qbound/qbound/internal/advice"
+	"github.com/qbound/qbound/internal/wording"
 )
 
 const (
 	// maxRequestBytes is the most that the server takes in a message.
 	maxRequestBytes = 4 << 20
-	// maxTraceSlots is the most numbers that fit in one.
-	maxTraceSlots = maxRequestBytes / 8
+	// maxDistinct is the most values of a histogram that fit in one, with their probabilities.
+	maxDistinct = maxRequestBytes / 16
+	// maxTraceSlots is the most that the server takes of all traces together.
+	maxTraceSlots = 1 << 24
 )
 
 // A trace is a source that is read from a file.
@@ -32,8 +33,10 @@ type trace struct {
 	options source.Options
 
 	// These are set by load.
-	tally input.Tally
-	slots uint64 // unknown ones included
+	known, slots uint64 // the second counts unknown ones too
+	// values has the known slots in order, or else tally counts them.
+	values []float64
+	tally  input.Tally
 }
 
 // keys writes a reader's advice in the terms of a network file.
@@ -68,8 +71,21 @@ func (n *File) addTrace(s *client.NetworkSource, r yamlfile.Record) error {
 // LoadTraces fills in the sources that are traces, and returns what there is to
 // say about them, in whole lines.
 func (n *File) LoadTraces(ctx context.Context) (notes string, err error) {
+	return n.loadTraces(ctx, maxTraceSlots)
+}
+
+// loadTraces keeps the slots' order unless there are more than limit in all.
+func (n *File) loadTraces(ctx context.Context, limit uint64) (notes string, err error) {
+	var total uint64
+	keep := func(t *trace, batch *client.Samples) error {
+		t.values, total = append(t.values, batch.GetBits()...), total+uint64(len(batch.GetBits()))
+		if total <= limit {
+			return nil
+		}
+		return n.dropOrder()
+	}
 	for _, t := range n.traces {
-		account, err := t.load(ctx)
+		account, err := t.load(ctx, keep)
 		switch {
 		case ctx.Err() != nil:
 			return notes, ctx.Err()
@@ -79,22 +95,36 @@ func (n *File) LoadTraces(ctx context.Context) (notes string, err error) {
 			return notes, fmt.Errorf("%s: %w", t.field.Origin(), keys.Fix(err))
 		}
 		notes += account
-		t.source.Trace = t.tally.Slots == t.slots
-		if !t.source.Trace {
+		if t.known != t.slots {
 			notes += fmt.Sprintf("note: source %q has unknown slots. They are passed over, and there is no replay.\n", t.source.GetName())
 		}
 	}
-
-	if proto.Size(&n.Request) > maxRequestBytes && len(n.traces) > 0 {
+	if total <= limit {
 		for _, t := range n.traces {
-			t.dropOrder()
+			t.source.Arrivals, t.source.Trace = &client.Histogram{Values: t.values}, t.known == t.slots
 		}
-		notes += "note: the traces are too long for one message of 4 MiB, so there is no replay. Their histograms are exact.\n"
+		return notes + n.replayNote(), nil
 	}
-	if proto.Size(&n.Request) > maxRequestBytes {
-		return "", fmt.Errorf("%s: the sources have too many different values for one message of 4 MiB; shorten the traces, or use a longer slot", n.top.Path())
+	for _, t := range n.traces {
+		t.source.Arrivals = t.tally.Histogram()
 	}
-	return notes + n.replayNote(), nil
+	return notes + "note: the traces pass the limit of " + wording.Count(limit, "slot") + " in all, so there is no replay. Their histograms are exact.\n", nil
+}
+
+// dropOrder moves each trace's values to its tally.
+func (n *File) dropOrder() error {
+	distinct := 0
+	for _, t := range n.traces {
+		for piece := range slices.Chunk(t.values, maxDistinct) {
+			t.tally.Add(&client.Samples{Bits: piece})
+			if distinct+t.tally.Distinct() > maxDistinct {
+				return fmt.Errorf("the traces pass the limit of %s in all, and have too many different values for histograms; shorten them, or use a longer slot",
+					wording.Count(uint64(maxTraceSlots), "slot"))
+			}
+		}
+		t.values, distinct = nil, distinct+t.tally.Distinct()
+	}
+	return nil
 }
 
 // replayNote says why traces that could be replayed will not be, or not in full.
@@ -106,14 +136,13 @@ func (n *File) replayNote() string {
 	case len(n.traces) < len(n.Request.Sources) || slices.ContainsFunc(n.Request.Queues, varies):
 		return "note: there is no replay, since a source or a service is a histogram.\n"
 	case slices.ContainsFunc(n.traces, func(t *trace) bool { return t.slots != n.traces[0].slots }):
-		return "note: the traces differ in length. The replay ends with the shortest; the brackets use all of each.\n"
+		return "note: the traces differ in length. The replay and the correlated model end with the shortest.\n"
 	}
 	return ""
 }
 
-// load reads the trace, and says how. It keeps the slots' order only until there
-// are too many for a message.
-func (t *trace) load(ctx context.Context) (account string, err error) {
+// load passes the trace's batches to keep, and says how it read them.
+func (t *trace) load(ctx context.Context, keep func(*trace, *client.Samples) error) (account string, err error) {
 	o := t.options
 	file, err := os.Open(o.Name)
 	if err != nil {
@@ -127,29 +156,14 @@ func (t *trace) load(ctx context.Context) (account string, err error) {
 	if r.Values() == source.Counter {
 		return "", errors.New("a network cannot take a counter's readings; give volumes, rates or packets")
 	}
-	h := new(client.Histogram)
-	t.source.Arrivals = h
 	for batch, err := range r.Samples() {
 		if err := cmp.Or(ctx.Err(), err); err != nil {
 			return "", err
 		}
-		t.tally.Add(batch)
-		t.slots = input.End(batch)
-		if len(h.Values) <= maxTraceSlots {
-			h.Values = append(h.Values, batch.GetBits()...)
-		}
-		if t.tally.Distinct() > maxTraceSlots {
-			return "", fmt.Errorf("%s has too many different values for one message of 4 MiB; shorten it, or use a longer slot", o.Name)
+		t.known, t.slots = t.known+uint64(len(batch.GetBits())), input.End(batch)
+		if err := keep(t, batch); err != nil {
+			return "", err
 		}
 	}
 	return input.Account(r, keys), nil
-}
-
-// dropOrder puts the trace's histogram in place of its slots, unless that is larger
-// and the slots are all there.
-func (t *trace) dropOrder() {
-	t.source.Trace = false
-	if known := t.tally.Slots; known > maxTraceSlots || known > 2*uint64(t.tally.Distinct()) {
-		t.source.Arrivals = t.tally.Histogram()
-	}
 }

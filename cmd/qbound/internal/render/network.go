@@ -2,7 +2,7 @@ package render
 
 import (
 	"bytes"
-	"encoding/csv"
+	"cmp"
 	"io"
 	"math"
 	"math/big"
@@ -13,6 +13,7 @@ import (
 
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
+	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/internal/wording"
 )
 
@@ -64,75 +65,178 @@ func (t networkTable) print(b *bytes.Buffer, r *client.SolveNetworkResponse) {
 	if t.slot > 0 {
 		units = "slots of " + span(t.slot)
 	}
-	paragraph(b, "Network: "+wording.Count(uint64(len(r.GetFlows())), "node")+" on a grid of "+t.amount.Digits(6).Format(r.GetUnit())+"; "+units)
+	paragraph(b, "Network: "+wording.Count(uint64(len(r.GetFlows())), "node")+"; "+units)
 
-	decomposed := false
-	mark := func(name string, is bool) string {
-		decomposed = decomposed || is
-		if is {
-			name += " *"
-		}
-		return wording.Printable(name)
+	b.WriteByte('\n')
+	if r.GetRuns() > 0 {
+		paragraph(b, "The whole network, correlated model: runs of "+wording.Count(uint64(math.Round(r.GetRunSlots())), "slot")+" drawn from the traces")
+	} else {
+		paragraph(b, "The whole network, independent model")
 	}
-	flows := [][]string{{"node", "throughput", "replay", "loss", "replay"}}
-	queues := [][]string{{"queue", "mean length", "replay", "mean response"}}
+	printTables(b, t.paths(r), t.nodes(r), t.queues(r))
 	for _, f := range r.GetFlows() {
-		name, o := mark(f.GetName(), f.GetDecomposed()), f.GetObserved()
-		flows = append(flows, []string{
-			name, t.rate.bracket(f.GetThroughput()), t.rate.style.Format(t.rate.of(o.GetThroughput())),
-			bracket(quantity.Ratio, f.GetLossRatio()), quantity.Ratio.Format(o.GetLossRatio()),
-		})
-		if response := f.GetResponseSlots(); f.GetMeanQueue() != nil {
-			quantile := shownTime(response)
-			queues[0] = append(queues[0][:4], percent(quantile.GetQuantile())+" response")
-			queues = append(queues, []string{
-				name, bracket(t.amount, f.GetMeanQueue()), t.amount.Format(o.GetMeanQueue()),
-				t.delay.bracket(response.GetMean()), t.delay.bracket(quantile.GetTime()),
-			})
-		}
+		tails(b, t.amount, named{wording.Printable(f.GetName()) + " queue", wholeFlow(f).GetQueue()})
 	}
-	if r.GetReplayedSlots() == 0 {
-		dropColumns(flows, 4, 2)
-		dropColumns(queues, 2)
-	}
-	paths := [][]string{{"path", "loss", "mean response"}}
-	for _, p := range r.GetPaths() {
-		quantile := shownTime(p.GetResponseSlots())
-		paths[0] = append(paths[0][:3], percent(quantile.GetQuantile())+" response")
-		paths = append(paths, []string{
-			mark(pathName(p), p.GetDecomposed()), bracket(quantity.Ratio, p.GetLossRatio()),
-			t.delay.bracket(p.GetResponseSlots().GetMean()), t.delay.bracket(quantile.GetTime()),
-		})
-	}
-	for _, rows := range [][][]string{flows, queues, paths} {
-		if len(rows) > 1 {
-			b.WriteByte('\n')
-			fittedOrFolded(b, rows)
-		}
-	}
+
+	b.WriteByte('\n')
+	paragraph(b, "Decomposition: one node at a time, with independent slots, on a grid of "+t.amount.Digits(6).Format(r.GetUnit()))
+	nodes, paths := t.decomposition(r)
+	printTables(b, nodes, paths)
 	for _, f := range r.GetFlows() {
-		name := wording.Printable(f.GetName())
+		name := marked(f.GetName(), f.GetDecomposed())
 		tails(b, t.amount, named{name + " queue", f.GetQueue()})
 		tails(b, t.amount, named{name + " departures", f.GetDepartures()})
 	}
 
 	b.WriteByte('\n')
-	if decomposed {
-		paragraph(b, "* Decomposed: it takes flows as independent that are not, so the real network may lie outside it.")
+	networkNotes(b, r)
+}
+
+func networkNotes(b *bytes.Buffer, r *client.SolveNetworkResponse) {
+	if slices.ContainsFunc(r.GetFlows(), (*client.FlowReport).GetDecomposed) || slices.ContainsFunc(r.GetPaths(), (*client.PathReport).GetDecomposed) {
+		paragraph(b, "* Decomposed: no bound, and usually too low. It takes flows as independent that are not.")
 	}
 	if slots := r.GetReplayedSlots(); slots > 0 {
 		paragraph(b, "The replay ran "+wording.Count(slots, "slot")+" of the traces, in order, through the whole network.")
 	}
-	paragraph(b, queueAssumption)
-}
-
-// dropColumns removes columns from each row. They are given from right to left.
-func dropColumns(rows [][]string, columns ...int) {
-	for i := range rows {
-		for _, j := range columns {
-			rows[i] = slices.Delete(rows[i], j, j+1)
+	if pathsMeet(r.GetPaths()) {
+		text := "Where paths share a node, their brackets run from being dropped last to being dropped first."
+		if r.GetReplayedSlots() > 0 {
+			text += " The replay shares each slot's drops in proportion."
+		}
+		paragraph(b, text)
+	}
+	for _, note := range r.GetNotes() {
+		if note.GetKind() != qboundv1.NetworkNoteKind_NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW { // the mark says so
+			paragraph(b, note.GetText())
 		}
 	}
+	if r.GetRuns() == 0 {
+		paragraph(b, queueAssumption)
+	}
+}
+
+// pathsMeet reports whether two paths come to one node from different ones.
+func pathsMeet(paths []*client.PathReport) bool {
+	before := map[string]string{}
+	for _, p := range paths {
+		names := p.GetFlows()
+		for i := 1; i < len(names); i++ {
+			if other, seen := before[names[i]]; seen && other != names[i-1] {
+				return true
+			}
+			before[names[i]] = names[i-1]
+		}
+	}
+	return false
+}
+
+// printTables prints those that have a row below their heading, without any column that
+// is empty in all such rows.
+func printTables(b *bytes.Buffer, tables ...[][]string) {
+	for _, rows := range tables {
+		if len(rows) < 2 {
+			continue
+		}
+		for column := len(rows[0]) - 1; column > 0; column-- {
+			if !slices.ContainsFunc(rows[1:], func(row []string) bool { return row[column] != "" }) {
+				for i := range rows {
+					rows[i] = slices.Delete(rows[i], column, column+1)
+				}
+			}
+		}
+		b.WriteByte('\n')
+		fittedOrFolded(b, rows)
+	}
+}
+
+// wholeFlow returns a node's brackets in whichever model of the whole network it has.
+func wholeFlow(f *client.FlowReport) *client.FlowBrackets {
+	return cmp.Or(f.GetCorrelated(), f.GetIndependent())
+}
+
+// ifObserved returns a figure's text, or nothing if there was no replay to give it.
+func ifObserved[T any](observed *T, text string) string {
+	if observed == nil {
+		return ""
+	}
+	return text
+}
+
+func (s scaled) format(x float64) string { return s.style.Format(s.of(x)) }
+
+func (t networkTable) paths(r *client.SolveNetworkResponse) [][]string {
+	rows := [][]string{{"path", "loss", "replay", "mean wait", "replay"}}
+	for _, p := range r.GetPaths() {
+		m, o := cmp.Or(p.GetCorrelated(), p.GetIndependent()), p.GetObserved()
+		rows = append(rows, []string{
+			wording.Printable(pathName(p)), bracket(quantity.Ratio, m.GetLossRatio()), ifObserved(o, quantity.Ratio.Format(o.GetLossRatio())),
+			t.delay.bracket(m.GetMeanWaitSlots()), ifObserved(o, t.delay.format(o.GetMeanWaitSlots())),
+		})
+	}
+	return rows
+}
+
+func (t networkTable) nodes(r *client.SolveNetworkResponse) [][]string {
+	rows := [][]string{{"node", "throughput", "replay", "loss", "replay"}}
+	for _, f := range r.GetFlows() {
+		m, o := wholeFlow(f), f.GetObserved()
+		rows = append(rows, []string{
+			wording.Printable(f.GetName()), t.rate.bracket(m.GetThroughput()), ifObserved(o, t.rate.format(o.GetThroughput())),
+			bracket(quantity.Ratio, m.GetLossRatio()), ifObserved(o, quantity.Ratio.Format(o.GetLossRatio())),
+		})
+	}
+	return rows
+}
+
+func (t networkTable) queues(r *client.SolveNetworkResponse) [][]string {
+	rows := [][]string{{"queue", "mean length", "replay", "length", "mean wait"}}
+	for _, f := range r.GetFlows() {
+		if f.GetMeanQueue() == nil {
+			continue
+		}
+		m, o, quantile := wholeFlow(f), f.GetObserved(), shownTime(f.GetResponseSlots()).GetQuantile()
+		var length *client.Bracket
+		for _, q := range m.GetQuantiles() {
+			if q.GetQuantile() == quantile {
+				length = q.GetQueue()
+			}
+		}
+		rows[0][3] = percent(quantile) + " length"
+		rows = append(rows, []string{
+			wording.Printable(f.GetName()), bracket(t.amount, m.GetMeanQueue()), ifObserved(o, t.amount.Format(o.GetMeanQueue())),
+			bracket(t.amount, length), t.delay.bracket(m.GetMeanWaitSlots()),
+		})
+	}
+	return rows
+}
+
+// decomposition returns a row for each node that queues or loses, and for each path.
+func (t networkTable) decomposition(r *client.SolveNetworkResponse) (nodes, paths [][]string) {
+	nodes, paths = [][]string{{"node", "loss", "mean length", "mean response", "response"}}, [][]string{{"path", "loss", "mean response", "response"}}
+	add := func(rows [][]string, response *client.ResponseTime, cells ...string) [][]string {
+		quantile := shownTime(response)
+		if response != nil {
+			rows[0][len(cells)+1] = percent(quantile.GetQuantile()) + " response"
+		}
+		return append(rows, append(cells, t.delay.bracket(response.GetMean()), t.delay.bracket(quantile.GetTime())))
+	}
+	for _, f := range r.GetFlows() {
+		if f.GetMeanQueue() != nil || f.GetLossRatio().GetUpper() > 0 {
+			nodes = add(nodes, f.GetResponseSlots(), marked(f.GetName(), f.GetDecomposed()), bracket(quantity.Ratio, f.GetLossRatio()), bracket(t.amount, f.GetMeanQueue()))
+		}
+	}
+	for _, p := range r.GetPaths() {
+		paths = add(paths, p.GetResponseSlots(), marked(pathName(p), p.GetDecomposed()), bracket(quantity.Ratio, p.GetLossRatio()))
+	}
+	return nodes, paths
+}
+
+func marked(name string, decomposed bool) string {
+	if decomposed {
+		name += " *"
+	}
+	return wording.Printable(name)
 }
 
 // fittedOrFolded is fitted, but if that is wider than the page, each row's first
@@ -156,30 +260,3 @@ func fittedOrFolded(b *bytes.Buffer, rows [][]string) {
 }
 
 func pathName(p *client.PathReport) string { return strings.Join(p.GetFlows(), " > ") }
-
-// networkSheet prints each node, and then each path in the same columns.
-func networkSheet(b *bytes.Buffer, r *client.SolveNetworkResponse) error {
-	rows, widest := slices.Clone(r.GetFlows()), new(client.FlowReport)
-	for _, p := range r.GetPaths() {
-		rows = append(rows, &client.FlowReport{Name: pathName(p), Decomposed: p.GetDecomposed(), LossRatio: p.GetLossRatio(), ResponseSlots: p.GetResponseSlots()})
-	}
-	for _, row := range rows {
-		if len(row.GetQuantiles()) > 0 {
-			widest = row
-		}
-	}
-	var s sheet
-	if err := csv.NewWriter(b).WriteAll([][]string{s.header(widest.ProtoReflect(), "kind")}); err != nil {
-		return err
-	}
-	for i, row := range rows {
-		kind := lead{"kind", "node"}
-		if i >= len(r.GetFlows()) {
-			kind.cell = "path"
-		}
-		if err := s.row(b, row.ProtoReflect(), kind); err != nil {
-			return err
-		}
-	}
-	return nil
-}

@@ -35,7 +35,8 @@ FILE is YAML, or - for standard input. Each node names the one that feeds it:
     core: {input: edge, service: 2, buffer: 10}
 
 It may also have splitters, merges and shared links. With a slot, its amounts are quantities such
-as 110Mbit/s. If every source is a trace, the network is replayed too. See docs/networks.md.`,
+as 110Mbit/s. If every source is a trace, the brackets keep its bursts, and the network is replayed
+beside them. See docs/networks.md.`,
 		Example: `  qbound network docs/examples/tandem.yaml
   qbound network docs/examples/feed-forward.yaml --distributions --output json`,
 		Args: usage.OneFile,

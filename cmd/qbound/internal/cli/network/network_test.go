@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"testing"
 
@@ -54,16 +55,52 @@ func TestNetworkTraces(t *testing.T) {
 	if r, _ := solveNetwork(t, "", path); r.GetReplayedSlots() != 2 || math.Abs(r.GetFlows()[1].GetObserved().GetLossRatio()-2.0/7) > 1e-12 {
 		t.Errorf("got %v, want a replay that loses 2 of 7", r)
 	}
-	for text, note := range map[string]string{
-		"x,y\n0,1\n,1\n2,1\n":                     "unknown slots",
-		"x\n" + strings.Repeat("0\n2\n", 300_000): "too long for one message",
+
+	clitest.Saved(t, dir, "in.csv", "x,y\n0,1\n,1\n2,1\n")
+	r, notes := solveNetwork(t, "", path)
+	clitest.Contains(t, notes, "unknown slots", "no replay")
+	clitest.Holds(t, "the mean queue", r.GetFlows()[1].GetIndependent().GetMeanQueue(), 2)
+	if r.GetReplayedSlots() != 0 {
+		t.Error("there was a replay of unknown slots")
+	}
+
+	// These slots do not fit one message.
+	clitest.Saved(t, dir, "in.csv", "x\n"+strings.Repeat("7\n0\n0\n0\n0\n0\n0\n0\n", 76_800))
+	r, _ = solveNetwork(t, "", path)
+	clitest.Holds(t, "the path's loss", r.GetPaths()[0].GetCorrelated().GetLossRatio(), 2.0/7)
+	if r.GetReplayedSlots() != 614_400 || math.Abs(r.GetPaths()[0].GetObserved().GetLossRatio()-2.0/7) > 1e-9 {
+		t.Errorf("got %v, want a replay of every slot", r)
+	}
+}
+
+func TestNetworkSaysWhatItsFiguresAre(t *testing.T) {
+	const text = `
+sources: {often: {arrivals: [3]}, seldom: {arrivals: {0: 0.998, 50: 0.002}}}
+merges: {both: {inputs: [often, seldom]}}
+queues: {a: {input: both, service: 4, buffer: 8}, b: {input: a, service: {4: 0.5, 5: 0.5}, buffer: 1}}`
+	clitest.Contains(t, clitest.Succeed(t, text, "network -").Stdout,
+		"independent model", "usually too low", "dropped first", `no correlated model, since the service of "b" varies`)
+	r, _ := solveNetwork(t, text, "-")
+	clitest.Contains(t, fmt.Sprint(r.GetNotes()), "DECOMPOSITION_USUALLY_TOO_LOW", "NO_CORRELATED_MODEL")
+	// Of a burst of 50, at most 12 find room.
+	seldom := r.GetPaths()[1]
+	if seldom.GetLossRatio().GetLower() < 0.759 || seldom.GetIndependent().GetLossRatio().GetLower() < 0.759 {
+		t.Errorf("got %v, want a loss of at least 76%%", seldom)
+	}
+}
+
+func TestNetworkCSVGivesAPathOnlyItsOwnFigures(t *testing.T) {
+	dir := t.TempDir()
+	clitest.Saved(t, dir, "in.txt", "7\n0\n")
+	path := clitest.Saved(t, dir, "n.yaml", strings.Replace(walkNetwork, "arrivals: [0, 2]", "trace: in.txt", 1))
+	rows, err := csv.NewReader(strings.NewReader(clitest.Succeed(t, "", "network --output csv", path).Stdout)).ReadAll()
+	clitest.Must(t, err)
+	for column, filled := range map[string]bool{
+		"observed.loss_ratio": true, "observed.mean_wait_slots": true, "correlated.loss_ratio.upper": true,
+		"observed.throughput": false, "independent.loss_ratio.upper": false,
 	} {
-		clitest.Saved(t, dir, "in.csv", text)
-		r, notes := solveNetwork(t, "", path)
-		clitest.Contains(t, notes, note, "no replay")
-		clitest.Holds(t, "the mean queue", r.GetFlows()[1].GetMeanQueue(), 2)
-		if r.GetReplayedSlots() != 0 {
-			t.Errorf("%s: there was a replay", note)
+		if i := slices.Index(rows[0], column); i < 0 || (rows[len(rows)-1][i] != "") != filled {
+			t.Errorf("%s is wrong in %v", column, rows)
 		}
 	}
 }
