@@ -20,7 +20,7 @@ type Server struct {
 	dir string
 }
 
-// Off, as the settings of JetStream, leaves it out.
+// Off stands for the settings of JetStream in a server that has none.
 const Off = "off"
 
 // Start runs a server. Its configuration has some settings in its jetstream block, and
@@ -33,7 +33,7 @@ func Start(t *testing.T, jetStream, others string) *Server {
 	opts.NoSigs, opts.NoLog = true, true
 	s.Server, err = server.NewServer(opts)
 	s.must(err)
-	s.Server.Start()
+	s.Start()
 	t.Cleanup(func() {
 		s.Shutdown()
 		s.WaitForShutdown()

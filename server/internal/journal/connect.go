@@ -67,6 +67,7 @@ func (j *Journal) dial(c Cluster, complaints *complaints) error {
 // wellFormed reports whether a list of URLs has its secrets where they belong. An
 // unescaped character would have part of one taken for a host, and shown in an error.
 func wellFormed(urls string) bool {
+	first, _, _ := strings.Cut(urls, ",")
 	count := 0
 	for text := range strings.SplitSeq(urls, ",") {
 		text = strings.TrimSpace(text)
@@ -76,7 +77,7 @@ func wellFormed(urls string) bool {
 		count++
 		hasSecret := strings.Contains(text, "@")
 		if !strings.Contains(text, "://") {
-			if hasSecret && count > 1 && !strings.Contains(urls[:strings.Index(urls, ",")], "@") {
+			if hasSecret && count > 1 && !strings.Contains(first, "@") {
 				return false // the rest of a secret that has a comma
 			}
 			text = "nats://" + text

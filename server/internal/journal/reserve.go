@@ -118,7 +118,7 @@ func (r *reserve) open(ctx context.Context) error {
 	err := r.complaints.unlessDenied(ctx, func(ctx context.Context) error { return r.fill(ctx, r.wanted(), 0) })
 	switch {
 	case err == nil || r.refusal() != nil:
-		return nil
+		return nil //nolint:nilerr // A node must start on a full store, to trim it.
 	case patienceFor(err) == joinTimeout && codeOf(err) != codeNoPeers || ctx.Err() != nil:
 		return err
 	}
