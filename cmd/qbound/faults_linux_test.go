@@ -86,7 +86,8 @@ var checkers = map[string]checker{
 			}
 		}
 		return nil
-	}), guard{"link/ingest/builder.go", "in.samples.GetFirstSlot(), in.samples.GetBits()", "b.head.GetNextSlot(), in.samples.GetBits()"}},
+	}), guard{"link/ingest/builder.go", "s := in.samples\n\tif !b.lacksPartOf(s) {",
+		"s := proto.CloneOf(in.samples)\n\ts.FirstSlot = b.head.GetNextSlot()\n\tif !b.lacksPartOf(s) {"}},
 
 	"each period has one report": {eachLink(func(h *history) error {
 		if h.stored != h.periods() {
