@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/simd"
 	"github.com/qbound/qbound/solver/internal/toeplitz"
@@ -22,9 +20,6 @@ const (
 	// leaptSlotsPerStep is how many slots of a leap are counted as one step of work,
 	// when the next grid's cost is estimated.
 	leaptSlotsPerStep = 16
-	// firstStallCheck is the number of steps towards a steady state after which the
-	// gap is first checked for progress. Each later check comes at twice as many.
-	firstStallCheck = 1 << 10
 	// meanToleranceDivisor makes the solve for a period's mean more precise than
 	// that of the steady state, so that it adds little to that one's error.
 	meanToleranceDivisor = 10
@@ -45,8 +40,11 @@ type chain struct {
 	side   histogram.Side
 	kernel toeplitz.Kernel
 	b      []float64
-	steady *steadyState // set by jump
-	red    *redSlot     // unless nil, it takes the place of kernel and b
+	red    *redSlot // unless nil, it takes the place of kernel and b
+
+	// jump sets these, as far as it gets.
+	exitTimes []float64 // an Inverse's Weight
+	steady    *steadyState
 }
 
 // A steadyState is the solution of (I − M)·G = b, with a proof that a period
@@ -67,6 +65,10 @@ func (g *grid) newChain(m *moves, side histogram.Side) *chain {
 // still reports whether every move is zero, so that the queue never changes.
 func (c *chain) still() bool { return c.kernel.First == 0 && len(c.kernel.Taps) == 1 }
 
+// onlyRises reports whether the queue never falls and sometimes rises, so that it ends
+// full, however long that takes.
+func (c *chain) onlyRises() bool { return c.red == nil && c.kernel.First >= 0 && !c.still() }
+
 // emptiesWithin reports whether the queue is surely empty after so many slots.
 func (c *chain) emptiesWithin(slots int) bool {
 	largest := c.kernel.First + len(c.kernel.Taps) - 1
@@ -74,6 +76,14 @@ func (c *chain) emptiesWithin(slots int) bool {
 }
 
 func (c *chain) matrix() *toeplitz.Matrix { return toeplitz.NewMatrix(c.kernel, len(c.b)) }
+
+// stepOperations returns about how many operations the stepper takes.
+func (c *chain) stepOperations() float64 {
+	if c.red != nil {
+		return c.red.operations()
+	}
+	return c.kernel.Operations(len(c.b))
+}
 
 func (c *chain) stepper(m *toeplitz.Matrix) stepFunc {
 	if c.red != nil {
@@ -102,6 +112,7 @@ func (c *chain) jump(ctx context.Context, slots int, tolerance float64) error {
 	if err != nil {
 		return unlessUnproven(err)
 	}
+	c.exitTimes = inverse.Weight
 	s := &steadyState{inverse: inverse, tolerance: tolerance}
 	gap := 0.0
 	if slots != forever {
@@ -140,25 +151,30 @@ func unlessUnproven(err error) error {
 	return err
 }
 
-// run returns the chain's outcome over so many slots from start.
-func (c *chain) run(ctx context.Context, start []float64, slots int, o Options) (outcome, error) {
+// run returns the chain's outcome over p's slots, from start.
+func (c *chain) run(ctx context.Context, p *problem, start []float64) (outcome, error) {
 	if s := c.steady; s != nil {
-		mean, err := c.mean(ctx, start, slots)
+		mean, err := c.mean(ctx, start, p.slots)
 		if !errors.Is(err, toeplitz.ErrUnproven) {
 			return s.outcome(mean), err
 		}
 	}
-	return c.step(ctx, start, slots, o)
+	return c.step(ctx, p, start)
 }
 
 func (s *steadyState) outcome(mean []float64) outcome {
-	return outcome{min: s.bound, cur: s.bound, max: s.bound, previous: s.bound, mean: mean, coupled: true}
+	return outcome{min: s.bound, cur: s.bound, max: s.bound, previous: s.bound, mean: mean, coupled: true, met: s.bound}
 }
 
 // leap moves a new walk on by so many steps at once; see [toeplitz.Matrix.Leap].
-func (c *chain) leap(ctx context.Context, m *toeplitz.Matrix, w *walk, steps int) error {
+func (c *chain) leap(ctx context.Context, m *toeplitz.Matrix, w *walk, steps int, operations float64) error {
+	release, err := c.grid.reserve(ctx, leapBytesPerCell)
+	if err != nil {
+		return err
+	}
+	defer release()
 	start := slices.Clone(w.cur)
-	inexact, err := m.Leap(ctx, w.cur, c.b, w.sum, steps)
+	inexact, err := m.Leap(ctx, w.cur, c.b, w.sum, steps, operations)
 	for _, tail := range [...][]float64{w.min, w.max} {
 		switch {
 		case err != nil || w.curOnly:
@@ -166,7 +182,7 @@ func (c *chain) leap(ctx context.Context, m *toeplitz.Matrix, w *walk, steps int
 			copy(tail, w.cur)
 		default:
 			w.inexact = max(w.inexact, inexact)
-			inexact, err = m.Leap(ctx, tail, c.b, w.spare, steps)
+			inexact, err = m.Leap(ctx, tail, c.b, w.spare, steps, operations)
 		}
 	}
 	w.steps, w.inexact = steps, max(w.inexact, inexact)
@@ -175,24 +191,19 @@ func (c *chain) leap(ctx context.Context, m *toeplitz.Matrix, w *walk, steps int
 
 // step returns the outcome of a chain that has not jumped to its steady state. It
 // leaps if that is worthwhile and can be proved, and otherwise takes each step.
-func (c *chain) step(ctx context.Context, start []float64, slots int, o Options) (outcome, error) {
-	stop := couplingGap
+func (c *chain) step(ctx context.Context, p *problem, start []float64) (outcome, error) {
+	o, slots, stop := p.options, p.slots, couplingGap
 	if o.Method == Direct {
 		stop = fineGap
 	}
-	steps := min(slots, MaxSlots)
 	if c.still() {
-		steps, slots = 1, 1
+		slots = 1
 	}
-	m := c.matrix()
-	newWalk := func() *walk {
-		w := c.grid.newWalk(c.side, start)
-		w.curOnly = o.VerdictOnly && slots != forever
-		return w
-	}
+	m, curOnly := c.matrix(), o.VerdictOnly && slots != forever
 	if o.Method == Direct && slots != forever && m.WorthLeaping(slots) {
-		w := newWalk()
-		err := c.leap(ctx, m, w, slots-1)
+		w := c.grid.newWalk(c.side, start)
+		w.curOnly = curOnly
+		err := c.leap(ctx, m, w, slots-1, p.budget())
 		if err == nil {
 			w.step(c.stepper(m))
 			o := w.outcome()
@@ -203,23 +214,16 @@ func (c *chain) step(ctx context.Context, start []float64, slots int, o Options)
 			return outcome{}, err
 		}
 	}
-	w, next := newWalk(), c.stepper(m)
-	// With no end to the period, also stop once the gap has stopped closing, as
-	// when the queue has more than one steady state.
-	for part, spread := min(steps, firstStallCheck), math.Inf(1); w.steps < steps && w.gap > stop; part = min(steps, 2*part) {
-		if slots != forever {
-			part = steps
-		}
-		if err := w.until(ctx, next, part, stop, o.Progress); err != nil {
-			return outcome{}, err
-		}
-		before := spread
-		spread = floats.Distance(w.max, w.min, 1)
-		if spread >= before {
-			break
-		}
+	w, operations := c.grid.newWalk(c.side, start), c.stepOperations()
+	// A walk that may have to stop early needs min and max, to bound the rest.
+	affordable := p.affordableSteps(1, len(start), operations)
+	w.curOnly = curOnly && slots <= affordable
+	if !w.curOnly {
+		affordable = p.affordableSteps(3, len(start), operations)
 	}
-	w.skip(slots)
+	if err := w.finish(ctx, c.stepper(m), slots, affordable, stop, o.Progress); err != nil {
+		return outcome{}, err
+	}
 	return w.outcome(), nil
 }
 

@@ -12,7 +12,8 @@ type Grid struct {
 	Unit  float64
 	Cells int
 	// Limited is true if refining stopped, at a limit or because it no longer
-	// helped, with brackets wider than its goal.
+	// helped, with brackets wider than its goal. It is also true if the limit on
+	// work stopped the solve, and the grid may then not be the one asked for.
 	Limited bool
 }
 

@@ -15,10 +15,12 @@ type Result struct {
 	// Min and Max are gmin and gmax: the queue at the end, had the period begun
 	// empty or full.
 	Min, Max Distribution
-	// Coupled is true if gmin and gmax came within 1e-9, in both chains.
+	// Coupled is true if the model's own gmin and gmax are proven to have come
+	// within 1e-9. Min and Max bracket those, and may still be as wide as the grid
+	// and Options.Bins make them.
 	Coupled bool
-	// CouplingSlot is the first slot after which they had, counting from 1. It
-	// is zero if they did not, or if a chain jumped.
+	// CouplingSlot is a slot after which they had, counting from 1, and the first
+	// if the grid fits. It is zero if they did not, or if the proof took no steps.
 	CouplingSlot int
 	// RunSlots is the number of slots that one step draws together.
 	RunSlots int
@@ -27,7 +29,9 @@ type Result struct {
 	// Unless Options.Unit is set, it has at most 16,385 values.
 	Next Distribution
 
-	work int // the larger of the two chains' outcome.work
+	work     int  // the larger of the two chains' outcome.work
+	settled  bool // each chain has coupled, whether or not the model has
+	cutShort bool // the limit on work stopped a chain
 }
 
 // Unknown returns the result for a period of which no slot is known.
@@ -61,20 +65,33 @@ func (q Queue) Period(ctx context.Context, l Load, slots int, o Options) (*Perio
 	if err != nil {
 		return nil, err
 	}
-	p := &Period{problem: problem, refiner: problem.newRefiner(Empty())}
+	return problem.newPeriod(ctx)
+}
+
+func (p *problem) newPeriod(ctx context.Context) (*Period, error) {
+	period := &Period{problem: p, refiner: p.newRefiner(Empty())}
+	if err := period.prepare(ctx); err != nil {
+		return nil, err
+	}
+	return period, nil
+}
+
+// prepare refines the grid for as long as both chains jump, and their steady state calls
+// for it.
+func (p *Period) prepare(ctx context.Context) (err error) {
 	for {
 		if p.discretization, err = p.discretize(ctx, p.refiner.unit, p.refiner.final); err != nil {
-			return nil, err
+			return err
 		}
 		end, ok := p.discretization.steady()
 		// Run judges the last grid, so this works on a copy of the refiner.
 		finer := *p.refiner
 		if !ok {
-			return p, nil
+			return nil
 		}
-		if finer.final || !p.refine(&finer, p.discretization.measure(end, end, q.anyGrowth())) {
+		if finer.final || !p.refine(&finer, p.discretization.measure(end, end, p.queue.anyGrowth())) {
 			p.next = new(p.nextStart(p.refiner, end, true))
-			return p, nil
+			return nil
 		}
 		p.refiner = &finer
 	}
@@ -98,10 +115,36 @@ func (p *Period) Next() (Distribution, bool) {
 // Run solves the period from a start, which is cut at the buffer. Calls must not
 // overlap.
 func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
+	res, err := p.refined(ctx, start)
+	if err != nil {
+		return nil, err
+	}
+	if cheaper := p.cheaper(); res.cutShort && cheaper != nil {
+		period, err := cheaper.newPeriod(ctx)
+		if err != nil {
+			return nil, err
+		}
+		other, err := period.refined(ctx, start)
+		if err != nil {
+			return nil, err
+		}
+		res = narrower(res, other)
+		res.Grid.Limited = true
+	}
+	if next, ok := p.Next(); ok {
+		res.Next = next
+	}
+	return res, nil
+}
+
+// refined solves the period on finer and finer grids, until the refiner or the limit on
+// work stops it.
+func (p *Period) refined(ctx context.Context, start Distribution) (*Result, error) {
 	r, d := *p.refiner, p.discretization
 	if r.final {
 		r = *p.newRefiner(start) // an exact grid must fit the start too
 	}
+	var coarser *Result
 	for {
 		var err error
 		if d.grid.unit != r.unit {
@@ -114,24 +157,43 @@ func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
 			return nil, err
 		}
 		r.maxCells = p.cellBudget(float64(res.work))
-		if !p.refine(&r, res.End, res.Average) {
-			res.Grid.Limited = r.limited
-			if next, ok := p.Next(); ok {
-				res.Next = next
-			} else {
-				res.Next = p.nextStart(&r, res.Next, res.Coupled)
-			}
-			return res, nil
+		if !res.cutShort && p.refine(&r, res.End, res.Average) {
+			coarser = res
+			continue
 		}
+		if res, err = p.conclude(ctx, &r, d, res, coarser); err != nil {
+			return nil, err
+		}
+		if p.next == nil {
+			res.Next = p.nextStart(&r, res.Next, res.settled)
+		}
+		return res, nil
 	}
+}
+
+// conclude returns the answer once refining has stopped at d, whose result is res. The
+// grid before, if there was one, gave coarser.
+func (p *problem) conclude(ctx context.Context, r *refiner, d *discretization, res, coarser *Result) (*Result, error) {
+	if res.cutShort {
+		res = narrower(res, coarser)
+		res.Grid.Limited, res.cutShort = true, true
+		return res, nil
+	}
+	res.Grid.Limited = r.limited
+	return res, p.proveCoupling(ctx, d, res)
 }
 
 func (p *Period) run(ctx context.Context, d *discretization, start Distribution) (*Result, error) {
 	g, slots := d.grid, float64(p.slots)
+	release, err := p.reserve(ctx, g)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	var starts, afters [2][]float64
 	out, err := both(func(side histogram.Side) (outcome, error) {
 		starts[side] = g.round(start, side)
-		o, err := d.chains[side].run(ctx, starts[side], p.slots, p.options)
+		o, err := d.chains[side].run(ctx, p.problem, starts[side])
 		if err == nil {
 			afters[side] = o.meanAfter(g, side, starts[side], p.slots)
 		}
@@ -148,19 +210,22 @@ func (p *Period) run(ctx context.Context, d *discretization, start Distribution)
 	return res, nil
 }
 
-// newResult returns all of a result but its measures. Next is gcur.
+// newResult returns all of a result but its measures. Next is gcur. It is Coupled
+// only if the chains themselves show that, by ending together.
 func (g *grid) newResult(out [2]outcome) *Result {
 	lo, up := out[lower], out[upper]
 	res := &Result{
 		Min:      g.distribution(lo.min, up.min),
 		Next:     g.distribution(lo.cur, up.cur),
 		Max:      g.distribution(lo.max, up.max),
-		Coupled:  lo.coupled && up.coupled,
 		Grid:     g.describe(),
 		RunSlots: 1,
 		work:     max(lo.work, up.work),
+		settled:  lo.coupled && up.coupled,
+		cutShort: lo.cutShort || up.cutShort,
 	}
-	if lo.coupledAt > 0 && up.coupledAt > 0 {
+	res.Coupled = res.settled && g.gapBetween(lo.met, up.met) <= couplingGap
+	if res.Coupled && lo.coupledAt > 0 && up.coupledAt > 0 {
 		res.CouplingSlot = max(lo.coupledAt, up.coupledAt)
 	}
 	return res

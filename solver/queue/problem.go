@@ -23,6 +23,8 @@ type problem struct {
 	options Options
 	slots   int
 	reduced [2]*arrivals // by side; nil without Options.Bins
+
+	maxOperations float64 // the constant, but in tests
 }
 
 func (q Queue) newProblem(ctx context.Context, l Load, slots int, o Options) (*problem, error) {
@@ -33,7 +35,7 @@ func (q Queue) newProblem(ctx context.Context, l Load, slots int, o Options) (*p
 	if err != nil {
 		return nil, err
 	}
-	p := &problem{checkedLoad: in, options: o, slots: slots}
+	p := &problem{checkedLoad: in, options: o, slots: slots, maxOperations: maxOperations}
 	if o.Bins > 0 {
 		p.reduced, err = both(func(side histogram.Side) (*arrivals, error) {
 			reduced, err := p.arrivals[side].Reduce(ctx, o.Bins, side)
@@ -62,6 +64,7 @@ func both[T any](f func(histogram.Side) (T, error)) ([2]T, error) {
 type discretization struct {
 	grid   *grid
 	chains [2]*chain
+	moves  [2]*moves // before any reduction; one and the same unless the load is only bracketed; nil under RED
 	// measure returns the figures of a slot, or of the mean of many. growth
 	// brackets the mean of what such a slot adds to the queue.
 	measure func(before, after Distribution, growth Bracket) Measures
@@ -74,6 +77,11 @@ func (p *problem) discretize(ctx context.Context, unit float64, mayBeExact bool)
 	if p.queue.RED != nil {
 		return p.discretizeRED(g), nil
 	}
+	release, err := p.reserve(ctx, g)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	tolerance := roundedGridTolerance
 	if mayBeExact {
 		tolerance = exactGridTolerance
@@ -97,7 +105,11 @@ func (p *problem) discretize(ctx context.Context, unit float64, mayBeExact bool)
 		}
 		return c, c.jump(ctx, p.slots, tolerance)
 	})
-	return &discretization{g, chains, func(before, after Distribution, growth Bracket) Measures {
+	if err != nil {
+		return nil, err
+	}
+	unreduced := [2]*moves{evaluators[lower].floor, evaluators[upper].floor}
+	return &discretization{g, chains, unreduced, func(before, after Distribution, growth Bracket) Measures {
 		ms := Measures{Before: before, After: after}
 		for _, side := range sides {
 			evaluators[side].read(&ms, side)
@@ -105,7 +117,7 @@ func (p *problem) discretize(ctx context.Context, unit float64, mayBeExact bool)
 		ms.MeanQueue, ms.Throughput = ms.MeanQueue.Meet(after.Mean()), ms.Throughput.Minus(p.padding)
 		ms.conserve(p.queue, p.offered, growth)
 		return ms
-	}}, err
+	}}, nil
 }
 
 func (p *problem) discretizeRED(g *grid) *discretization {

@@ -12,6 +12,9 @@
 // move rounded up, bracket it. Each is held as a tail, G(x) = P(Q > x), on
 // which a slot is the Toeplitz product G' = M·G + b.
 //
+// A solve's work is limited, by a count of operations. One that meets the limit ends
+// with wider brackets, and says so in [Grid].
+//
 // A bracket covers the grid, histogram reduction, stopping early and
 // floating-point rounding. Amounts may be in any one unit, and are read to 14
 // digits of S + B: one that is that close to a line of the grid is on it.
@@ -123,7 +126,8 @@ type Options struct {
 	// Objective has refining go on while the verdict on it is Undecided.
 	Objective Objective
 	// VerdictOnly saves the work that the verdict does not need: refining stops
-	// once it is decided, and gmin and gmax may be bounded only by gcur.
+	// once it is decided, gmin and gmax may be bounded only by gcur, and no proof
+	// of coupling is sought.
 	VerdictOnly bool
 	// Progress, unless nil, is told now and then how far stepping has come. It
 	// is called from the solver's goroutines.

@@ -203,6 +203,12 @@ func (r *redSlot) offer(before []float64, countLoss bool) (lost float64) {
 	return lost + r.surplus
 }
 
+// operations returns about how many a step takes: four passes over the levels for each
+// unit of the longest batch.
+func (r *redSlot) operations() float64 {
+	return float64(len(r.batches)) * float64(4*len(r.admit)+operationsPerStep)
+}
+
 func (r *redSlot) step(dst, tail []float64) float64 {
 	r.offer(tail, false)
 	copy(dst, r.mixed[len(r.mixed)-len(dst):])

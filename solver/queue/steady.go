@@ -4,14 +4,16 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/qbound/qbound/solver/histogram"
 )
 
 // A SteadyState bounds a queue in the long run.
 type SteadyState struct {
 	Measures
-	// Coupled is true if the steady state was reached. Otherwise the brackets
-	// cover every start from empty to full.
+	// Coupled is true if the solve reached a steady state, and the model is proven to
+	// have only one. Otherwise the brackets cover every start from empty to full.
 	Coupled bool
 	// CouplingSlot is as in Result.
 	CouplingSlot int
@@ -30,26 +32,67 @@ func (q Queue) Steady(ctx context.Context, load Load, o Options) (*SteadyState, 
 	if err != nil {
 		return nil, err
 	}
+	return p.steadyState(ctx)
+}
+
+func (p *problem) steadyState(ctx context.Context) (*SteadyState, error) {
+	res, err := p.refinedSteady(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if cheaper := p.cheaper(); res.cutShort && cheaper != nil {
+		other, err := cheaper.refinedSteady(ctx)
+		if err != nil {
+			return nil, err
+		}
+		res = narrower(res, other)
+		res.Grid.Limited = true
+	}
+	return &SteadyState{Measures: res.Average, Coupled: res.Coupled, CouplingSlot: res.CouplingSlot, Grid: res.Grid}, nil
+}
+
+// refinedSteady is Period.refined for the steady state, which is the result's Average.
+func (p *problem) refinedSteady(ctx context.Context) (*Result, error) {
+	var coarser *Result
 	for r := p.newRefiner(Empty()); ; {
 		d, err := p.discretize(ctx, r.unit, r.final)
 		if err != nil {
 			return nil, err
 		}
-		out, err := both(func(side histogram.Side) (outcome, error) {
-			c := d.chains[side]
-			if s := c.steady; s != nil {
-				return s.outcome(s.bound), nil
-			}
-			return c.step(ctx, d.grid.round(unknown(q.Buffer), side), forever, o)
-		})
+		res, err := p.steadyOn(ctx, d)
 		if err != nil {
 			return nil, err
 		}
-		res := d.grid.newResult(out)
-		m := d.measure(res.Next, res.Next, Bracket{})
-		if !p.refine(r, m) {
-			res.Grid.Limited = r.limited
-			return &SteadyState{Measures: m, Coupled: res.Coupled, CouplingSlot: res.CouplingSlot, Grid: res.Grid}, nil
+		// Stepping only gets slower on a finer grid, but a jump may succeed there.
+		if res.cutShort && p.options.Method == Coupling || !p.refine(r, res.Average) {
+			return p.conclude(ctx, r, d, res, coarser)
 		}
+		coarser = res
 	}
+}
+
+func (p *problem) steadyOn(ctx context.Context, d *discretization) (*Result, error) {
+	release, err := p.reserve(ctx, d.grid)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	out, err := both(func(side histogram.Side) (outcome, error) {
+		c := d.chains[side]
+		switch {
+		case c.steady != nil:
+			return c.steady.outcome(c.steady.bound), nil
+		case p.options.Method == Direct && c.onlyRises():
+			full := d.grid.newTail(side)
+			floats.AddConst(1, full)
+			return (&steadyState{bound: full}).outcome(full), nil
+		}
+		return c.step(ctx, p, d.grid.round(unknown(p.queue.Buffer), side))
+	})
+	if err != nil {
+		return nil, err
+	}
+	res := d.grid.newResult(out)
+	res.Average = d.measure(res.Next, res.Next, Bracket{})
+	return res, nil
 }

@@ -16,8 +16,8 @@ type Snapshot struct {
 	Measures
 	// Min and Max are gmin and gmax.
 	Min, Max Distribution
-	// Gap is the largest gap between their tails, in either chain. Coupled is
-	// true once it has been within 1e-9.
+	// Gap bounds the largest gap between the tails of the model's own gmin and gmax,
+	// and is that gap if the grid fits. Coupled is true once it is within 1e-9.
 	Gap     float64
 	Coupled bool
 	Grid    Grid
@@ -61,7 +61,7 @@ func (q Queue) transient(ctx context.Context, load Load, start histogram.Histogr
 	}
 	grid := d.grid.describe()
 	if !r.final {
-		res, err := (&Period{problem: p, refiner: r, discretization: d}).Run(ctx, first)
+		res, err := (&Period{problem: p, refiner: r, discretization: d}).refined(ctx, first)
 		if err != nil {
 			return err
 		}
@@ -71,13 +71,29 @@ func (q Queue) transient(ctx context.Context, load Load, start histogram.Histogr
 		grid = res.Grid
 	}
 
+	release, err := p.reserve(ctx, d.grid)
+	if err != nil {
+		return err
+	}
+	defer release()
 	var walks [2]*walk
 	var steppers [2]stepFunc
 	for _, side := range sides {
 		walks[side], steppers[side] = d.grid.newWalk(side, d.grid.round(first, side)), d.chains[side].stepper(d.chains[side].matrix())
 	}
-	for slot := 0; slot < slots; {
-		slot += min(every, slots-slot)
+	var proof gapFunc // nil if the chains are the model
+	if !d.exact() {
+		proof = d.newGapFunc()
+	}
+	for slot, gap := 0, 1.0; slot < slots; {
+		steps := min(every, slots-slot)
+		slot += steps
+		for i := 0; proof != nil && i < steps && gap > fineGap; i++ {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			gap = min(gap, proof())
+		}
 		out, err := both(func(side histogram.Side) (outcome, error) {
 			if err := walks[side].until(ctx, steppers[side], slot, -1, nil); err != nil {
 				return outcome{}, err
@@ -88,10 +104,11 @@ func (q Queue) transient(ctx context.Context, load Load, start histogram.Histogr
 			return err
 		}
 		res := d.grid.newResult(out)
+		gap = min(gap, d.grid.gapBetween(walks[lower].min, walks[upper].max))
 		before := d.grid.distribution(out[lower].previous, out[upper].previous)
 		if !yield(&Snapshot{
 			Slot: slot, Measures: d.measure(before, res.Next, q.anyGrowth()), Min: res.Min, Max: res.Max,
-			Gap: max(walks[lower].gap, walks[upper].gap), Coupled: res.Coupled, Grid: grid,
+			Gap: gap, Coupled: gap <= couplingGap, Grid: grid,
 		}, nil) {
 			break
 		}

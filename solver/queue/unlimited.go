@@ -70,7 +70,38 @@ func (q Queue) unlimited(ctx context.Context, l Load, o Options) (*SteadyState, 
 	makeMonotone(d.Upper, upper)
 	s.Before, s.After = d, d
 	s.MeanQueue.Upper = min(s.MeanQueue.Upper+short*(q.Buffer+1/theta), 1/theta) * (1 + 4*roundoff)
+	if s.Grid.Limited {
+		s.MeanQueue = s.MeanQueue.Meet(Bracket{in.arrivals[lower].unlimitedMean(service).Lower, a.unlimitedMean(service).Upper})
+	}
 	return s, nil
+}
+
+// unlimitedMean brackets the mean of a stable, unlimited queue, with no grid. It is
+// narrow where a grid is at its worst: when rare bursts dwarf a slot's service.
+//
+// Let I be the service that a slot leaves unused, so that Q' − I = Q + U and Q'·I = 0.
+// Means and squares of that give E[I] = −E[U], and Kingman's identity
+//
+//	E[Q] = (E[U²] − E[I²]) / (2·E[I]).
+//
+// E[I²] is at least E[I]², and at most E[I] times the longest fall.
+func (a *arrivals) unlimitedMean(service float64) Bracket {
+	var sum float64
+	for i, v := range a.Values {
+		term := (v - service) * (v - service)
+		if a.Weights != nil {
+			term *= a.Weights[i]
+		}
+		sum += term
+	}
+	square := Bracket{sum, sum}.Over(a.total).widen(a.inexact + float64(2*len(a.Values)+8)*roundoff)
+	idle := Bracket{service, service}.Minus(a.meanBound())
+	if !(idle.Lower > 0 && square.Lower > toeplitz.Tiny) {
+		return Bracket{0, math.Inf(1)}
+	}
+	ratio := Bracket{square.Lower / idle.Upper, square.Upper / idle.Lower}.widen(2 * roundoff)
+	mean := ratio.Minus(Bracket{idle.Lower, (service - a.least) * (1 + 2*roundoff)}).Over(2)
+	return Bracket{max(mean.Lower, 0), mean.Upper}
 }
 
 // unstable returns the state of a queue that cannot be shown to settle. Unless

@@ -3,8 +3,18 @@ package queue
 import (
 	"context"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/simd"
+)
+
+// A walk that cannot afford all its steps first checks its pace after 1/firstCheckShare
+// of those that it can, or maxFirstCheck. Each later check comes at twice as many. Both
+// are tuned.
+const (
+	firstCheckShare = 64
+	maxFirstCheck   = 1 << 10
 )
 
 // A stepFunc sets dst to a chain's tail one step after tail, and returns a
@@ -24,9 +34,11 @@ type walk struct {
 	spare         []float64
 	steps         int // skipped ones included
 	skipped       int
-	inexact       float64 // the error of any entry of min, cur or max
-	gap           float64 // the largest entry of max − min
-	coupledAt     int     // the first step that left a gap within couplingGap
+	inexact       float64   // the error of any entry of min, cur or max
+	gap           float64   // the largest entry of max − min
+	coupledAt     int       // the first step that left a gap within couplingGap
+	met           []float64 // the outer one of min and max, just then
+	cutShort      bool      // the limit on work stopped it
 }
 
 func (g *grid) newWalk(side histogram.Side, start []float64) *walk {
@@ -55,25 +67,67 @@ func (w *walk) step(next stepFunc) {
 	w.steps++
 	w.gap = simd.MaxDiff(w.max, w.min)
 	if w.coupledAt == 0 && w.gap <= couplingGap {
-		w.coupledAt = w.steps
+		w.coupledAt, w.met = w.steps, w.grid.newTail(w.side)
+		copy(w.met, w.outer())
 	}
+}
+
+// outer returns min for the lower chain, and max for the upper one.
+func (w *walk) outer() []float64 {
+	if w.side == lower {
+		return w.min
+	}
+	return w.max
 }
 
 // until steps until it has taken steps in all, or the gap is within stop.
 func (w *walk) until(ctx context.Context, next stepFunc, steps int, stop float64, progress func(Progress)) error {
-	const cellsPerCheck = 1 << 16 // the work between two looks at ctx
-	every := 1 + cellsPerCheck/(len(w.cur)+1)
+	const cellsPerReport = 1 << 16 // the work between two calls of progress
+	every := 1 + cellsPerReport/(len(w.cur)+1)
 	for w.steps < steps && w.gap > stop {
-		if w.steps%every == 0 {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			if progress != nil && w.side == upper {
-				progress(Progress{Done: w.steps, Steps: steps, Cells: len(w.cur)})
-			}
+		// Even on a small grid one step may be long, as under RED.
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if progress != nil && w.side == upper && w.steps%every == 0 {
+			progress(Progress{Done: w.steps, Steps: steps, Cells: len(w.cur)})
 		}
 		w.step(next)
 	}
+	return nil
+}
+
+// finish takes a new walk through so many steps that are all alike, or forever. It skips
+// the rest once the gap is within stop, or it has taken as many as it can afford.
+//
+// If it cannot afford them all, it also gives up once the rest would be of little use.
+// The area between min and max shrinks by the empty queue's extra idle time and the full
+// one's extra loss, and both only fall. So its latest pace bounds what more steps can do.
+func (w *walk) finish(ctx context.Context, next stepFunc, steps, affordable int, stop float64, progress func(Progress)) error {
+	last := min(steps, affordable, MaxSlots)
+	part := last
+	if last < steps {
+		part = min(max(last/firstCheckShare, 1), maxFirstCheck)
+	}
+	report := progress
+	if progress != nil {
+		report = func(p Progress) { progress(Progress{Done: p.Done, Steps: last, Cells: p.Cells}) }
+	}
+	for area := float64(len(w.cur)); ; part = min(2*part, last) {
+		from, before := w.steps, area
+		if err := w.until(ctx, next, part, stop, report); err != nil {
+			return err
+		}
+		if w.steps == last || w.gap <= stop {
+			break
+		}
+		area = floats.Distance(w.max, w.min, 1)
+		if pace := (before - area) / float64(w.steps-from); pace*float64(last-w.steps) < area/2 {
+			break
+		}
+	}
+	w.cutShort = w.steps < steps && w.coupledAt == 0
+	w.skip(steps)
 	return nil
 }
 
@@ -84,10 +138,7 @@ func (w *walk) skip(steps int) {
 	if w.steps >= steps {
 		return
 	}
-	limit := w.min
-	if w.side == upper {
-		limit = w.max
-	}
+	limit := w.outer()
 	for _, v := range [...][]float64{w.min, w.cur, w.max, w.previous} {
 		copy(v, limit)
 	}
@@ -115,7 +166,7 @@ func (w *walk) outcome() outcome {
 	o := outcome{
 		min: w.bound(w.min, 0), cur: w.bound(w.cur, 0), max: w.bound(w.max, 0),
 		previous: w.bound(w.previous, 0), mean: w.mean(), coupled: w.coupledAt > 0, coupledAt: w.coupledAt,
-		work: w.steps - w.skipped,
+		met: w.met, work: w.steps - w.skipped, cutShort: w.cutShort,
 	}
 	if w.curOnly && w.side == lower {
 		o.max = o.cur
@@ -133,7 +184,9 @@ type outcome struct {
 	mean          []float64 // of cur before each step
 	coupled       bool
 	coupledAt     int
-	work          int // the steps taken, or about as many as would have cost the same
+	met           []float64 // if coupled, the outer one of min and max by then
+	cutShort      bool      // the limit on work stopped it
+	work          int       // the steps taken, or about as many as would have cost the same
 }
 
 // order restores min ≤ cur ≤ max where rounding has upset it. The exact tails

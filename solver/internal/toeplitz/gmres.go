@@ -81,6 +81,7 @@ func (m shifted) improve(ctx context.Context, x, r []float64, goal float64) (boo
 			column[i] = simd.Dot(w, v)
 			simd.AddScaled(w, -column[i], v)
 		}
+		m.spent += float64(2 * (j + 1) * n)
 		rest := math.Sqrt(simd.Dot(w, w))
 		if rest > 0 {
 			simd.Scale(w, 1/rest, w)

@@ -104,14 +104,22 @@ func (d Decay) From(t int) float64 {
 // Chernoff returns the bound e^(|θ|n)·E[e^(θU)]ᵗ, which holds for every θ,
 // with the θ that is best after t steps.
 func (k Kernel) Chernoff(n, t int) Decay {
+	// θ points against the drift.
+	if mean, _ := k.within(n).moments(); mean > 0 {
+		return k.ChernoffToward(-1, n, t)
+	}
+	return k.ChernoffToward(1, n, t)
+}
+
+// ChernoffToward is Chernoff with a θ that has the given sign, 1 or −1.
+func (k Kernel) ChernoffToward(sign float64, n, t int) Decay {
 	k = k.within(n)
 	if len(k.Taps) == 0 {
 		return Decay{Rate: maxExponent + 100}
 	}
-	// θ points against the drift.
-	sign, reach := 1.0, k.last()
-	if mean, _ := k.moments(); mean > 0 {
-		sign, reach = -1, -k.First
+	reach := k.last()
+	if sign < 0 {
+		reach = -k.First
 	}
 	scratch := make([]float64, len(k.Taps))
 	rate := func(theta float64) float64 {

@@ -14,6 +14,8 @@ const (
 	leapError = 5e-12
 	// maxLeapCells keeps a subspace within about 150 MB.
 	maxLeapCells = 1 << 17
+	// callOperations is about what a call of a vector kernel costs, in multiply-adds.
+	callOperations = 32
 	// poles is the number of time scales that a subspace is grown for, and
 	// maxDimension its largest size.
 	poles        = 6
@@ -31,13 +33,14 @@ func (m *Matrix) WorthLeaping(steps int) bool {
 // Leap moves g on by so many steps of g' = M·g + b, at the cost of far fewer,
 // and adds the state before each step to sum. It returns a bound on the error of
 // any entry of any of those states. After ErrUnproven, g and sum are spoilt.
+// That is also its error once m has spent more than so many operations in all.
 //
 // With r = M·g + b − g, the state after t steps is g + (I + M + … + Mᵗ⁻¹)·r. Leap
 // follows that sum in a small subspace, grown from r by solves with c·I − M. Each
 // step there misses the true step by a residual that can be measured, and M never
 // enlarges an error, so the residuals add up to a bound.
-func (m *Matrix) Leap(ctx context.Context, g, b, sum []float64, steps int) (float64, error) {
-	s := &subspace{matrix: m, spare: make([]float64, m.n)}
+func (m *Matrix) Leap(ctx context.Context, g, b, sum []float64, steps int, operations float64) (float64, error) {
+	s := &subspace{matrix: m, limit: operations, spare: make([]float64, m.n)}
 	total := 0.0
 	for reach := steps; steps > 0; {
 		reach = min(reach, steps)
@@ -72,6 +75,7 @@ func (m *Matrix) Leap(ctx context.Context, g, b, sum []float64, steps int) (floa
 // does not fit is measured.
 type subspace struct {
 	matrix *Matrix
+	limit  float64 // on matrix.spent
 	spare  []float64
 
 	dimension int
@@ -113,6 +117,9 @@ func (s *subspace) follow(ctx context.Context, g, b []float64, steps int) (path,
 	}
 	for {
 		for _, pole := range shifts {
+			if m.spent > s.limit {
+				return path{}, ErrUnproven
+			}
 			x := s.next()
 			if converged, err := pole.improve(ctx, x, s.columns[s.dimension-1].basis, 1e-13); err != nil {
 				return path{}, err
@@ -146,6 +153,7 @@ func (s *subspace) next() []float64 {
 func (s *subspace) add() float64 {
 	k := s.dimension
 	s.dimension++
+	s.matrix.spent += float64(8 * k * s.matrix.n) // four passes over the basis, of a product and a sum each
 	c := &s.columns[k]
 	for range 2 {
 		for _, old := range s.columns[:k] {
@@ -227,8 +235,12 @@ func (s *subspace) trace(ctx context.Context, norm, perStep float64, steps int) 
 		}
 		next[0] += norm
 		y, next = next, y
+		s.matrix.spent += float64(k * (k + callOperations))
 		if t%256 != 0 && t != steps {
 			continue
+		}
+		if s.matrix.spent > s.limit {
+			return path{}, ErrUnproven
 		}
 		if err := ctx.Err(); err != nil {
 			return path{}, err

@@ -25,6 +25,8 @@ type Matrix struct {
 	plan     *fft.Plan // set by transform
 	spectrum fft.Spectrum
 	padded   []float64
+
+	spent float64 // the operations so far
 }
 
 // NewMatrix returns the matrix of order n for k.
@@ -44,14 +46,35 @@ func NewMatrix(k Kernel, n int) *Matrix {
 	return m
 }
 
-// transform prepares the kernel's spectrum, on a size at which nothing that
-// wraps round lands in the first n entries.
+// transformSize returns a size at which nothing that wraps round lands in the first n
+// entries.
+func (k Kernel) transformSize(n int) int {
+	return max(fft.MinSize, 1<<bits.Len(uint(n+max(k.last(), -k.First, 1)-1)))
+}
+
+// Operations returns about how many multiply-adds one product of order n takes.
+func (k Kernel) Operations(n int) float64 {
+	k = k.within(n)
+	taps := 0
+	for _, p := range k.Taps {
+		if p != 0 {
+			taps++
+		}
+	}
+	if taps > maxDirectTaps {
+		return convolveOperations(k.transformSize(n))
+	}
+	return float64(taps * n)
+}
+
+func convolveOperations(size int) float64 { return float64(size * bits.Len(uint(size))) }
+
+// transform prepares the kernel's spectrum.
 func (m *Matrix) transform() {
 	if m.plan != nil {
 		return
 	}
-	k := m.kernel
-	size := max(fft.MinSize, 1<<bits.Len(uint(m.n+max(k.last(), -k.First, 1)-1)))
+	k, size := m.kernel, m.kernel.transformSize(m.n)
 	taps := simd.Zeros[float64](size)
 	for i, p := range k.Taps {
 		if u := k.First + i; u >= 0 {
@@ -87,6 +110,7 @@ func (m *Matrix) mul(dst, x []float64) {
 		m.convolve(dst, x, m.spectrum)
 		return
 	}
+	m.spent += float64(len(m.direct) * m.n)
 	clear(dst)
 	for _, i := range m.direct {
 		if u := m.kernel.First + i; u >= 0 {
@@ -99,6 +123,7 @@ func (m *Matrix) mul(dst, x []float64) {
 
 // convolve sets dst to the first n entries of x, padded, convolved with s.
 func (m *Matrix) convolve(dst, x []float64, s fft.Spectrum) {
+	m.spent += convolveOperations(len(m.padded))
 	clear(m.padded[copy(m.padded, x):])
 	m.plan.Convolve(m.padded, s)
 	copy(dst, m.padded)

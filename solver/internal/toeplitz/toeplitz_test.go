@@ -162,7 +162,7 @@ func TestLeapIsWithinItsBound(t *testing.T) {
 				m.Mul(next, want)
 				floats.AddTo(want, next, b)
 			}
-			bound, err := m.Leap(t.Context(), g, b, sum, c.steps)
+			bound, err := m.Leap(t.Context(), g, b, sum, c.steps, math.Inf(1))
 			if err != nil {
 				t.Errorf("%+v from %d: %v", c, level, err)
 				continue
