@@ -6,9 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
+	"github.com/qbound/qbound/server/internal/share"
 	"github.com/qbound/qbound/server/internal/wire"
 	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
@@ -17,31 +16,9 @@ import (
 // progressInterval is the least time between two Progress messages.
 const progressInterval = 200 * time.Millisecond
 
+// An analysisService needs each call to be a job; see [unaryJob].
 type analysisService struct {
 	qboundv1.UnimplementedAnalysisServiceServer
-	// solves has a unit for each solve that may run at once. Nil means no limit.
-	solves *semaphore.Weighted
-}
-
-// enter waits for a turn to compute. Call release before waiting on the network.
-func (a analysisService) enter(ctx context.Context) (release func(), err error) {
-	if a.solves == nil {
-		return func() {}, nil
-	}
-	if err := a.solves.Acquire(ctx, 1); err != nil {
-		return nil, err
-	}
-	return func() { a.solves.Release(1) }, nil
-}
-
-// inTurn calls compute during a turn.
-func inTurn[T any](ctx context.Context, a analysisService, compute func() (T, error)) (result T, err error) {
-	release, err := a.enter(ctx)
-	if err != nil {
-		return result, err
-	}
-	defer release()
-	return compute()
 }
 
 func (a analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) error {
@@ -69,6 +46,7 @@ func (a analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) 
 		if err != nil {
 			return err
 		}
+		share.JobOf(ctx).Renew() // a trace may be of any length, so the limit on time is for each period
 		return out.send(&qboundv1.AnalyzeResponse{Event: &qboundv1.AnalyzeResponse_Report{Report: report}})
 	})
 	if err != nil {
@@ -78,7 +56,7 @@ func (a analysisService) Analyze(stream qboundv1.AnalysisService_AnalyzeServer) 
 	if req.GetProgress() {
 		analyzer.OnProgress(out.progress)
 	}
-	in := newTraceReader(settings, func(b traffic.Batch) error { return analyzer.Add(ctx, b) })
+	in := newTraceReader(settings, countSlots(ctx, slotsHeld(settings.Settings), func(b traffic.Batch) error { return analyzer.Add(ctx, b) }))
 	if err := readTrace(req, stream.Recv, in); err != nil {
 		_ = analyzer.Wait() // the periods that have closed are still reported
 		return err
@@ -115,7 +93,7 @@ func (a analysisService) Size(stream qboundv1.AnalysisService_SizeServer) error 
 	if err != nil {
 		return err
 	}
-	in := newTraceReader(settings, trace.Add)
+	in := newTraceReader(settings, countSlots(ctx, queue.MaxSlots, trace.Add))
 	if err := readTrace(req, stream.Recv, in); err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"runtime"
+	"time"
 
 	"github.com/qbound/qbound/server/internal/access"
 )
@@ -30,7 +31,7 @@ type Config struct {
 	Store Store
 }
 
-// withDefaults returns c with a logger, every limit, and no TLS before 1.2.
+// withDefaults returns c with a logger, the default limits, and no TLS before 1.2.
 func (c Config) withDefaults() (_ Config, err error) {
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	if c.TLS != nil {
@@ -72,9 +73,17 @@ type Limits struct {
 	Analyses int
 	// Rate is the most calls begun in a second. A second's worth may come at once.
 	Rate int
-	// Solves is the most solves that analyses run at once; more wait their turn.
-	// Links solve their periods on workers of their own.
+	// Solves is the most solves that analyses run at once; more wait their turn,
+	// and those that have computed least go first. Links solve their periods on
+	// workers of their own.
 	Solves int
+	// AnalysisTime is how long an analysis may compute, not counting its waits for a
+	// turn or for its caller. Analyze has that long for each period. By default there
+	// is no limit.
+	AnalysisTime time.Duration
+	// AnalysisMemory is the most bytes that all analyses hold together, by estimates
+	// made before they allocate. By default there is no limit.
+	AnalysisMemory int64
 }
 
 // DefaultLimits returns the limits of a zero Config.
@@ -89,9 +98,9 @@ func DefaultLimits() Limits {
 	}
 }
 
-// withDefaults returns l with no field zero.
+// withDefaults returns l with the default for each field that is zero.
 func (l Limits) withDefaults() (Limits, error) {
-	if min(l.Links, l.MessageBytes, l.Streams, l.Analyses, l.Rate, l.Solves) < 0 {
+	if min(l.Links, l.MessageBytes, l.Streams, l.Analyses, l.Rate, l.Solves) < 0 || l.AnalysisTime < 0 || l.AnalysisMemory < 0 {
 		return Limits{}, fmt.Errorf("a limit is negative in %+v; leave it zero for the default", l)
 	}
 	d := DefaultLimits()
@@ -102,5 +111,8 @@ func (l Limits) withDefaults() (Limits, error) {
 		Analyses:     cmp.Or(l.Analyses, d.Analyses),
 		Rate:         cmp.Or(l.Rate, d.Rate),
 		Solves:       cmp.Or(l.Solves, d.Solves),
+
+		AnalysisTime:   l.AnalysisTime,
+		AnalysisMemory: l.AnalysisMemory,
 	}, nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/store"
+	"github.com/qbound/qbound/server/internal/share"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -29,6 +30,7 @@ var codeOf = map[error]codes.Code{
 	journal.ErrFull:        codes.ResourceExhausted,
 	journal.ErrNotFound:    codes.Unavailable,
 	journal.ErrUnavailable: codes.Unavailable,
+	share.ErrLimit:         codes.ResourceExhausted,
 	store.ErrClash:         codes.Aborted,
 	store.ErrDamaged:       codes.DataLoss,
 	store.ErrExists:        codes.AlreadyExists,

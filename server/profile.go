@@ -6,6 +6,7 @@ import (
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/wire"
+	"github.com/qbound/qbound/solver/queue"
 	"github.com/qbound/qbound/solver/traffic"
 )
 
@@ -39,7 +40,7 @@ func (p profileService) Profile(stream qboundv1.ProfileService_ProfileServer) er
 	if err != nil {
 		return err
 	}
-	if err := readTrace(first, recv, newTraceReader(settings, trace.Add)); err != nil {
+	if err := readTrace(first, recv, newTraceReader(settings, countSlots(stream.Context(), queue.MaxSlots, trace.Add))); err != nil {
 		return err
 	}
 	resp, err := inTurn(stream.Context(), p.analysis, func() (*qboundv1.ProfileResponse, error) {

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,7 +18,6 @@ import (
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/ratelimit"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/recovery"
 	"github.com/grpc-ecosystem/go-grpc-middleware/v2/interceptors/selector"
-	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
@@ -32,17 +32,18 @@ import (
 	"github.com/qbound/qbound/server/internal/access"
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/metrics"
+	"github.com/qbound/qbound/server/internal/share"
 )
 
 const maxHeaderBytes = 64 << 10
 
 // A Server serves qbound's API, with health checks and reflection.
 type Server struct {
-	config   Config // with its defaults filled in
-	policy   access.Policy
-	metrics  *metrics.Metrics
-	analysis analysisService
-	links    *linkService
+	config  Config // with its defaults filled in
+	policy  access.Policy
+	metrics *metrics.Metrics
+	solves  *share.Pool
+	links   *linkService
 
 	grpc       *grpc.Server
 	health     *health.Server
@@ -61,7 +62,6 @@ func New(c Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	solves := semaphore.NewWeighted(int64(c.Limits.Solves))
 	s := &Server{
 		config: c,
 		policy: access.Policy{
@@ -70,11 +70,11 @@ func New(c Config) (*Server, error) {
 			Streams:  access.NewQuota("streams", c.Limits.Streams),
 			Analyses: access.NewQuota("analyses", c.Limits.Analyses),
 		},
-		metrics:  metrics.New(),
-		analysis: analysisService{solves: solves},
-		health:   health.NewServer(),
+		metrics: metrics.New(),
+		solves:  share.NewPool(c.Limits.Solves, share.Limits{Time: c.Limits.AnalysisTime, Memory: c.Limits.AnalysisMemory}),
+		health:  health.NewServer(),
 	}
-	if s.links, err = openLinks(c.Store, c.Limits.Links, solves, s.metrics.Solved, c.Logger); err != nil {
+	if s.links, err = openLinks(c.Store, c.Limits.Links, s.solves, s.metrics.Solved, c.Logger); err != nil {
 		return nil, err
 	}
 	s.closeLinks = sync.OnceValue(s.links.close)
@@ -131,7 +131,8 @@ func transport(config *tls.Config) []grpc.ServerOption {
 }
 
 // newGRPC returns a gRPC server of the API that logs and counts its calls, and
-// survives their panics. Interceptors in opts run inside those.
+// survives their panics. Interceptors in opts run inside those, and before an
+// analysis becomes a job.
 func (s *Server) newGRPC(opts ...grpc.ServerOption) *grpc.Server {
 	log := s.config.Logger
 	logger := logging.LoggerFunc(func(ctx context.Context, level logging.Level, msg string, fields ...any) {
@@ -139,7 +140,7 @@ func (s *Server) newGRPC(opts ...grpc.ServerOption) *grpc.Server {
 	})
 	onFinish := logging.WithLogOnEvents(logging.FinishCall)
 	onPanic := recovery.WithRecoveryHandler(func(p any) error { return &panicError{p, debug.Stack()} })
-	g := grpc.NewServer(append([]grpc.ServerOption{
+	g := grpc.NewServer(slices.Concat([]grpc.ServerOption{
 		grpc.MaxRecvMsgSize(s.config.Limits.MessageBytes),
 		grpc.ChainUnaryInterceptor(
 			s.metrics.Calls.UnaryServerInterceptor(),
@@ -153,9 +154,12 @@ func (s *Server) newGRPC(opts ...grpc.ServerOption) *grpc.Server {
 			streamStatus(log),
 			recovery.StreamServerInterceptor(onPanic),
 		),
-	}, opts...)...)
-	qboundv1.RegisterAnalysisServiceServer(g, s.analysis)
-	qboundv1.RegisterProfileServiceServer(g, profileService{analysis: s.analysis})
+	}, opts, []grpc.ServerOption{
+		grpc.ChainUnaryInterceptor(selector.UnaryServerInterceptor(unaryJob(s.solves), selector.MatchFunc(access.IsAnalysis))),
+		grpc.ChainStreamInterceptor(selector.StreamServerInterceptor(streamJob(s.solves), selector.MatchFunc(access.IsAnalysis))),
+	})...)
+	qboundv1.RegisterAnalysisServiceServer(g, analysisService{})
+	qboundv1.RegisterProfileServiceServer(g, profileService{})
 	qboundv1.RegisterLinkServiceServer(g, s.links)
 	return g
 }

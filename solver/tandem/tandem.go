@@ -14,6 +14,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/qbound/qbound/internal/memory"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -78,6 +79,11 @@ func (t Tandem) Solve(ctx context.Context, o Options) (*Result, error) {
 	if err := t.Validate(o); err != nil {
 		return nil, err
 	}
+	release, err := memory.Reserve(ctx, t.bytes(o))
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	r := &Result{Delta: t.delta(), Converged: true}
 	for k := range t.Buffers {
 		lower, upper, err := t.solveQueue(ctx, o, k, r)
@@ -218,6 +224,17 @@ func (t Tandem) delta() int {
 		return (top + 1) / 2
 	}
 	return min(t.Delta, top)
+}
+
+// bytes estimates the peak memory of a solve, which is that of its largest chain.
+func (t Tandem) bytes(o Options) int64 {
+	// These are tuned to measured peaks. An event is a move from each state, which the
+	// steady solver keeps again at each of its levels.
+	perState, perEvent := 160, 40
+	if o.Time > 0 {
+		perState, perEvent = 80, 20
+	}
+	return int64(t.Scheme.count(t.Buffers, t.delta())) * int64(perState+perEvent*(len(t.Buffers)+1))
 }
 
 func (t Tandem) fits(o Options) bool {

@@ -10,6 +10,7 @@ import (
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/internal/wording"
 	"github.com/qbound/qbound/server/internal/link/store"
+	"github.com/qbound/qbound/server/internal/share"
 	"github.com/qbound/qbound/server/internal/wire"
 	"github.com/qbound/qbound/solver/traffic"
 )
@@ -21,7 +22,7 @@ const (
 
 // Size finds the least capacity or buffer for a link's latest closed periods.
 // Samples that are no longer retained count as unknown.
-func (s *Solver) Size(ctx context.Context, req *qboundv1.SizeLinkRequest) (*qboundv1.SizeLinkResponse, error) {
+func (s *Solver) Size(ctx context.Context, req *qboundv1.SizeLinkRequest) (_ *qboundv1.SizeLinkResponse, err error) {
 	def, err := s.store.Find(ctx, req.GetName())
 	if err != nil {
 		return nil, err
@@ -42,10 +43,15 @@ func (s *Solver) Size(ctx context.Context, req *qboundv1.SizeLinkRequest) (*qbou
 			wording.Number(periods), wording.Count(periods*def.PeriodSlots, "slot"), wording.Number(maxSizeSlots))
 	}
 
-	if err := s.optional.Acquire(ctx, 1); err != nil {
+	ctx, stop := s.whileDefined(ctx, def)
+	defer stop()
+	job := s.optional.Start(ctx)
+	defer func() { err = job.End(err) }()
+	leave, err := job.Enter()
+	if err != nil {
 		return nil, err
 	}
-	defer s.optional.Release(1)
+	defer leave()
 	head, err := s.store.ReadHead(ctx, def.ID(), nil)
 	if err != nil {
 		return nil, err
@@ -54,6 +60,9 @@ func (s *Solver) Size(ctx context.Context, req *qboundv1.SizeLinkRequest) (*qbou
 	periods = min(periods, closed)
 	if periods == 0 {
 		return nil, wire.Invalid("name", "link %q has no closed period yet", def.Name())
+	}
+	if _, err := job.Reserve(int64(periods*def.PeriodSlots) * share.BytesPerSlot); err != nil {
+		return nil, err
 	}
 	first, segments := (closed-periods)*def.PeriodSlots, s.store.Scan(def.ID(), 0, head.Sequence)
 	if err := segments.Seek(ctx, first); err != nil {
@@ -75,7 +84,7 @@ func (s *Solver) Size(ctx context.Context, req *qboundv1.SizeLinkRequest) (*qbou
 	if err != nil {
 		return nil, err
 	}
-	sizing, err := trace.Size(ctx, question)
+	sizing, err := trace.Size(job, question)
 	if err != nil {
 		return nil, err
 	}

@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sync/semaphore"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
@@ -15,17 +14,24 @@ import (
 	"github.com/qbound/qbound/server/internal/link/background"
 	"github.com/qbound/qbound/server/internal/link/store"
 	"github.com/qbound/qbound/server/internal/link/store/storetest"
+	"github.com/qbound/qbound/server/internal/share"
 	"github.com/qbound/qbound/solver/traffic"
 )
 
-func newSolver(s *store.Store) *Solver { return New(s, semaphore.NewWeighted(1), nil, storetest.Log) }
+func newSolver(s *store.Store) *Solver {
+	solver := New(s, share.NewPool(1, share.Limits{}), nil, storetest.Log)
+	solver.provisionalWait = time.Minute
+	return solver
+}
 
 // catchUp runs a link's jobs until it has no backlog. The first goes by what the node
 // had in memory, however old that is.
 func catchUp(t *testing.T, s *Solver, def *store.Definition) {
 	t.Helper()
 	for range 10 {
-		storetest.Must(t, s.solveBacklog(t.Context(), s.store.View.State(def.ID())))
+		if !s.solveLink(t.Context(), def.ID(), func() {}) {
+			t.Fatal("the job failed")
+		}
 		if !s.store.View.State(def.ID()).HasBacklog() {
 			return
 		}
@@ -146,9 +152,8 @@ func TestProvisional(t *testing.T) {
 		{"no samples", func() {}, 0},
 		{"one slot", func() { storetest.Append(t, s, def, 1) }, 1},
 		{"two slots", func() { storetest.Append(t, s, def, 2) }, 3},
-		{"busy, but asked before", func() { solver.optional.TryAcquire(1) }, 3},
-		{"busy", func() { storetest.Append(t, s, def, 4) }, 0},
-		{"free again", func() { solver.optional.Release(1) }, 7},
+		{"asked before", func() {}, 3},
+		{"three slots", func() { storetest.Append(t, s, def, 4) }, 7},
 		{"behind a closed period", func() { storetest.Append(t, s, def, 8, 16) }, 0},
 		{"once that is solved", func() { catchUp(t, solver, def) }, 16},
 	} {

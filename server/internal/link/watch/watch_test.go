@@ -8,12 +8,11 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/link/solve"
 	"github.com/qbound/qbound/server/internal/link/store"
 	"github.com/qbound/qbound/server/internal/link/store/storetest"
+	"github.com/qbound/qbound/server/internal/share"
 )
 
 var errEnough = errors.New("the test has had its events")
@@ -24,7 +23,7 @@ var errEnough = errors.New("the test has had its events")
 func events(t *testing.T, s *store.Store, request, want string, on func(word string)) (string, error) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	service := New(s, solve.New(s, semaphore.NewWeighted(1), nil, storetest.Log), storetest.Log)
+	service := New(s, solve.New(s, share.NewPool(1, share.Limits{}), nil, storetest.Log), storetest.Log)
 	var words []string
 	err := service.Watch(ctx, storetest.Parse(t, &qboundv1.WatchRequest{}, request), func(m *qboundv1.WatchResponse) error {
 		word := "."

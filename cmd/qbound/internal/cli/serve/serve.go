@@ -26,6 +26,12 @@ import (
 	"github.com/qbound/qbound/server"
 )
 
+// The limits on analyses that a server has, and that a local command does not.
+const (
+	analysisMinutes = 10
+	analysisGiB     = 4
+)
+
 // New returns the command.
 func New() *cobra.Command {
 	var f command
@@ -100,6 +106,11 @@ func (f *command) addFlags(flags *pflag.FlagSet) {
 	option.Define(flags, &f.limits.Analyses, "max-analyses", parse.Limit, fmt.Sprintf("allow `N` open analyses (default %d)", d.Analyses))
 	option.Define(flags, &f.limits.Rate, "max-rate", parse.Limit, fmt.Sprintf("allow `N` new calls a second (default %d)", d.Rate))
 	option.Define(flags, &f.limits.Solves, "max-solves", parse.Limit, "let analyses run `N` solves at once (default: one a processor)")
+	f.limits.AnalysisTime, f.limits.AnalysisMemory = analysisMinutes*time.Minute, analysisGiB<<30
+	option.Define(flags, &f.limits.AnalysisTime, "max-analysis-time", parse.Interval("10m"),
+		fmt.Sprintf("let an analysis compute for this `TIME`; analyze has it for each period (default %dm)", analysisMinutes))
+	option.Define(flags, &f.limits.AnalysisMemory, "max-analysis-memory", parseBytes[int64](math.MaxInt64/2),
+		fmt.Sprintf("let all analyses together hold this `SIZE` of memory (default %dGiB)", analysisGiB))
 }
 
 func parseHosts(s string) ([]string, error) {
