@@ -61,11 +61,11 @@ func connectTo(t *testing.T, target string, opts ...grpc.DialOption) *grpc.Clien
 	return conn
 }
 
-// endlessPeriod returns the messages of a period that would step for an hour.
+// endlessPeriod returns the messages of a period that steps for many seconds.
 func endlessPeriod() []*qboundv1.AnalyzeRequest {
-	slow := settings(1 << 20)
+	slow := settings(3000)
 	slow.BufferBits, slow.Solver = 1e6, &qboundv1.SolverOptions{Unit: 1, Method: qboundv1.Method_METHOD_COUPLING}
-	return []*qboundv1.AnalyzeRequest{{Settings: slow, Progress: true, Samples: volumes(0, 2, 4)}, {Samples: volumes(1 << 20)}}
+	return []*qboundv1.AnalyzeRequest{{Settings: slow, Progress: true, Samples: volumes(0, 2, 4)}, {Samples: volumes(3000)}}
 }
 
 func TestHealth(t *testing.T) {

@@ -49,11 +49,20 @@ type jobStream struct {
 	job *share.Job
 }
 
+// RecvMsg also returns if a limit stops the job, since a caller that is waiting for an
+// answer sends nothing more. The receive itself then ends with the call.
 func (s jobStream) RecvMsg(m any) error {
-	if err := s.ServerStream.RecvMsg(m); err != nil {
-		return err
+	received := make(chan error, 1)
+	go func() { received <- s.ServerStream.RecvMsg(m) }()
+	select {
+	case <-s.job.Done():
+		return s.job.Err()
+	case err := <-received:
+		if err != nil {
+			return err
+		}
+		return countMessage(s.job, m)
 	}
-	return countMessage(s.job, m)
 }
 
 // countMessage counts a message's memory until the call ends.

@@ -6,7 +6,6 @@ package solve
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"runtime"
 	"sync"
@@ -140,7 +139,7 @@ func (s *Solver) while(ctx context.Context, def *store.Definition, wanted func(s
 		for ctx.Err() == nil {
 			switch link := s.store.View.State(def.ID()); {
 			case link.Def == nil:
-				cancel(fmt.Errorf("%w: %q was deleted during the call", store.ErrNotFound, def.Name()))
+				cancel(store.Errorf(store.ErrNotFound, "link %q was deleted during the call", def.Name()))
 			case !wanted(link):
 				cancel(nil)
 			}
