@@ -173,7 +173,7 @@ func TestAnalyzeReportsProgress(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var seen *client.Progress
-	_, err := collect(t, inProcess(t).Analyze(ctx, deep, client.Bits(slices.Repeat([]float64{1, 3}, 100_000)),
+	_, err := collect(t, inProcess(t).Analyze(ctx, deep, client.Bits(slices.Repeat([]float64{1, 3}, 30_000)),
 		client.WithProgress(func(p *client.Progress) {
 			seen = p
 			cancel()

@@ -56,7 +56,7 @@ func TestLongTandemsDoNotBlockATrivialSolve(t *testing.T) {
 
 func TestAnalysisTimeLimit(t *testing.T) {
 	_, conn := serveWith(t, server.Config{Limits: server.Limits{AnalysisTime: 50 * time.Millisecond}})
-	namesLimit(t, drain(startAnalyze(t, conn, endlessPeriod()...).Recv), codes.ResourceExhausted, "50 ms", "--max-analysis-time")
+	namesLimit(t, drain(startAnalyze(t, conn, endlessPeriod()...).Recv), codes.ResourceExhausted, "50ms", "--max-analysis-time")
 
 	// Each of its steps is short, but they count together.
 	stream, err := qboundv1.NewAnalysisServiceClient(conn).Transient(t.Context(), &qboundv1.TransientRequest{

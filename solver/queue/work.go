@@ -59,7 +59,7 @@ func narrower(r, other *Result) *Result {
 }
 
 // The memory of one chain, in bytes for each cell. Each is the measured peak of a
-// process, garbage included, with a margin; BenchmarkMemory in cmd/qbound compares them.
+// process, garbage included, with a margin; BenchmarkMemory in package share compares them.
 const (
 	jumpBytesPerCell = 512  // the basis of GMRES, and transforms of up to four times the cells
 	walkBytesPerCell = 384  // the chain, its transforms, and the tails of a walk and its outcome
