@@ -13,7 +13,7 @@ import (
 const (
 	// maxOperations is what one chain may spend on stepping or leaping on one grid. It
 	// is tuned: several times what stepsPerCell lets an automatic grid spend.
-	maxOperations = 1 << 36
+	maxOperations = 1 << 37
 	// operationsPerCell is what a walk adds to the product, for each cell of each tail
 	// that it steps. operationsPerStep stands for the calls, which dominate on a small
 	// grid. Both are tuned.

@@ -110,7 +110,7 @@ func TestSlowSettingsEndSoon(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		p.maxOperations = maxOperations / 1024
+		p.maxOperations = maxOperations / 2048
 		period, err := p.newPeriod(t.Context())
 		if err != nil {
 			t.Fatal(err)

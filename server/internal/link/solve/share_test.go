@@ -15,7 +15,7 @@ import (
 	"github.com/qbound/qbound/server/internal/share"
 )
 
-// slowPeriod is the slots of a period that takes many seconds to solve, and is just
+// slowPeriod is the slots of a period that takes many seconds to solve, and is
 // within the solver's limit on work.
 const slowPeriod = 20_000
 
