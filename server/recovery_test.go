@@ -132,6 +132,39 @@ func TestADiskWithNoByteFreeStillDeletesAndStarts(t *testing.T) {
 	l.accept(batchOf("d", 200, 1))
 }
 
+// With no room to copy a quiet link's open period, retention trims the others link by link.
+func TestTrimmingAFullDiskIsNotTakenForDamage(t *testing.T) {
+	const size = 32 << 20
+	store := server.Store{Dir: smallDisk(t, size)}
+	l := startLive(t, store)
+	names := strings.Fields("a b c d e f g h")
+	for _, name := range names {
+		l.create("quiet "+name, "")
+		l.accept(batchOf("quiet "+name, 0, 1))
+	}
+	for _, name := range names {
+		l.create(name, "settings {period {seconds: 400}}")
+		for period := range 5 {
+			l.accept(batchOf(name, 40_000*period, slices.Repeat([]float64{1, 2}, 20_000)...))
+		}
+	}
+	l.awaitReports()
+	l.stop()
+	free := fillDisk(t, store.Dir, size, 2<<20)
+
+	store.MaxBytes = 2
+	l = startLive(t, store)
+	l.eventually(func() bool {
+		kept, err := l.contents()
+		return err == nil && !slices.ContainsFunc(names, func(name string) bool { return kept[name].has(0) })
+	})
+	l.stop()
+	free()
+	if findings, err := server.CheckStore(store.Dir); len(findings) > 0 || err != nil {
+		t.Errorf("got %q, %v", findings, err)
+	}
+}
+
 // A loneNATS is a server that can be stopped, and started again at its address on another folder.
 type loneNATS struct {
 	t      *testing.T

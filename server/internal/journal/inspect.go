@@ -185,8 +185,9 @@ func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 			delete(chains, subject)
 			continue
 		}
+		floor := max(s.floor, in.book.Get(floorSubject(s.prefix, keyOf(subject))).GetSequence())
 		for _, sequence := range c.holes {
-			if sequence >= s.floor {
+			if sequence >= floor {
 				s.lost[sequence] = keyOf(subject)
 			}
 		}
@@ -199,12 +200,15 @@ func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 		if !strings.HasPrefix(subject, s.prefix) || subject == s.prefix {
 			continue
 		}
-		s.acked = max(s.acked, r.GetSequence())
-		switch c := chains[subject]; {
-		case c != nil && c.last >= r.GetSequence():
-		case r.GetSequence() < s.floor:
+		if r.GetSequence() < s.floor {
 			s.changes = append(s.changes, &receipts.Receipt{Subject: subject})
-		default:
+			continue
+		}
+		if keyOf(subject) == "" { // it is a key's floor
+			continue
+		}
+		s.acked = max(s.acked, r.GetSequence())
+		if c := chains[subject]; c == nil || c.last < r.GetSequence() {
 			s.lost[r.GetSequence()] = keyOf(subject)
 			s.lostLast = append(s.lostLast, r)
 		}

@@ -27,7 +27,7 @@ type ledgerStream struct {
 	mu    sync.RWMutex
 	kind  Kind
 	floor uint64            // the sequences before it are gone
-	lost  map[uint64]string // the keys of the records that are known to be missing, by sequence
+	lost  map[uint64]string // what was missing at the start already
 }
 
 func newLedger(in *Inspection) *ledger {
@@ -95,10 +95,20 @@ func (l *ledger) checkPassed(prefix, key string, from, passed uint64) error {
 	if l == nil {
 		return nil
 	}
-	if s := l.streams[prefix]; passed < max(from, s.floor) || s.lost[passed] != "" {
+	s := l.streams[prefix]
+	if passed < max(from, s.floor) || s.lost[passed] != "" || passed < l.book.Get(floorSubject(prefix, key)).GetSequence() {
 		return nil
 	}
 	return fmt.Errorf("record %d of %s%s can no longer be read", passed, prefix, key)
+}
+
+// floorSubject returns the subject of the receipt that has the first sequence that has not been
+// trimmed: from a key's records, or with no key from a whole stream.
+func floorSubject(prefix, key string) string {
+	if key == "" {
+		return prefix
+	}
+	return prefix + key + "."
 }
 
 // A removal is a key's records up to and including a sequence, or all of them if that is
@@ -117,14 +127,17 @@ func (l *ledger) remove(prefix string, what removal, purge func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	var err error
-	switch receipted := l.acknowledged(prefix, what.key); {
-	case what.key == "" && what.through >= receipted:
-		err = l.book.Remove(&receipts.Receipt{Subject: prefix, Sequence: what.through + 1})
+	subject, floor := prefix+what.key, floorSubject(prefix, what.key)
+	switch receipted := l.book.Get(subject).GetSequence(); {
+	case what.key != "" && (what.through == 0 || what.through >= receipted):
+		if receipted > 0 {
+			err = l.book.Remove(&receipts.Receipt{Subject: subject})
+		}
+	case s.kind.keepsAll() && what.through >= l.book.Get(floor).GetSequence():
+		err = l.book.Remove(&receipts.Receipt{Subject: floor, Sequence: what.through + 1})
+	}
+	if what.key == "" {
 		s.floor = max(s.floor, what.through+1)
-	case what.key != "" && receipted > 0 && (what.through == 0 || what.through >= receipted):
-		err = l.book.Remove(&receipts.Receipt{Subject: prefix + what.key})
-	case what.key != "" && what.through > 0 && s.kind.keepsAll():
-		s.lost[what.through] = what.key
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %s", ErrUnavailable, err.Error())

@@ -10,6 +10,7 @@ import (
 )
 
 func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err error) {
+	j.external().setShape(partitions, replicas)
 	// The definitions' stream is made first, and records the store's format,
 	// partitions and replicas. If it exists, those win over the arguments.
 	latest := jetstream.StreamConfig{MaxMsgsPerSubject: 1, Replicas: replicas, Metadata: map[string]string{
@@ -22,6 +23,7 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 	if partitions, err = readMetadata(made.Metadata); err != nil {
 		return err
 	}
+	j.external().setShape(partitions, made.Replicas)
 
 	all := jetstream.StreamConfig{Replicas: made.Replicas}
 	latest.Replicas, latest.Metadata = made.Replicas, nil
@@ -60,12 +62,18 @@ func (j *Journal) openStream(ctx context.Context, c jetstream.StreamConfig) (jet
 
 func (j *Journal) openLog(ctx context.Context, kind Kind, partitions int, c jetstream.StreamConfig) (*Log, error) {
 	l := &Log{journal: j, kind: kind}
+	// Should the stream be given a limit, it must not make room by dropping samples that
+	// have no report, or whole links.
+	c.Discard = jetstream.DiscardNew
 	for i := range partitions {
 		prefix := subjectPrefix(kind, i)
 		c.Name, c.Subjects = streamName(kind, i), []string{prefix + "*"}
 		s, err := j.openStream(ctx, c)
 		if err != nil {
 			return nil, err
+		}
+		if e := j.external(); e != nil {
+			e.health.watch(prefix, s.CachedInfo())
 		}
 		l.parts = append(l.parts, partition{s, c.Name, prefix, new(tip)})
 	}

@@ -25,9 +25,10 @@ const (
 // subject's last record was acknowledged, and replaces the subject's earlier one.
 type Receipt struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The record's subject. One that ends in a dot stands for a whole stream.
+	// The record's subject. One that ends in a dot is for no record, but says how
+	// far a stream, or one subject of it, has been trimmed.
 	Subject string `protobuf:"bytes,1,opt,name=subject,proto3" json:"subject,omitempty"`
-	// The record's sequence, or zero if the subject was purged. For a stream, the
+	// The record's sequence, or zero if the subject was purged. After a dot, the
 	// first sequence that has not been trimmed.
 	Sequence uint64 `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	// The record's summary, if it has one.
