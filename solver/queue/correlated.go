@@ -12,8 +12,12 @@ import (
 const (
 	// defaultRuns is the number of runs in a period, unless their length is given.
 	defaultRuns = 16
-	// overlap is the number of starts whose runs cover each slot.
-	overlap = 16
+	// overlap is the number of starts whose runs cover each slot. It falls as far as
+	// minOverlap if there would be more than MaxRuns starts.
+	overlap, minOverlap = 16, 2
+	// Runs that are longer than by default keep the default number of starts, as long as
+	// they have at most maxRunSlots slots in all. That bounds the work on their slots.
+	maxRunSlots = 1 << 24
 	// firstRunCells is the size of the first grid. The queue is rounded only once a
 	// run, so a modest grid usually does. The figure is tuned.
 	firstRunCells = 1 << 11
@@ -22,15 +26,16 @@ const (
 )
 
 // A CorrelatedPeriod is a period made of runs of consecutive samples, each drawn
-// afresh, so that bursts survive. The runs begin at evenly spaced starts and
+// afresh, so that bursts survive. The runs begin all over the samples, and
 // wrap round. A run is a monotone map of the queue, so the model has gmin, gcur
 // and gmax, and both roundings, as the independent one does.
 //
-// A Result's End is the last run. Its figures of the queue are taken where runs
-// end; its loss and throughput cover every slot.
+// A Result's Average covers every slot of every run. Its End has the loss and
+// throughput of the last run, and the queue after it.
 type CorrelatedPeriod struct {
 	*problem
 	length int
+	starts []int
 	// The period draws steps times from runs, and then once from short if length
 	// leaves a remainder.
 	runs, short []run
@@ -60,16 +65,11 @@ func (q Queue) CorrelatedPeriod(ctx context.Context, l Load, slots, length int, 
 	}
 	n := len(l.Arrivals.Values)
 	length = min(cmp.Or(length, (slots+defaultRuns-1)/defaultRuns), n, slots)
-	// So many runs, end to end, cover the samples once. There are overlap starts for
-	// each, or fewer if that would pass MaxRuns, but never fewer than by default.
-	tiles := (n + length - 1) / length
-	starts := min(n, max(defaultRuns*overlap, tiles*min(overlap, max(1, MaxRuns/tiles))))
-
-	p := &CorrelatedPeriod{problem: problem, length: length, steps: slots / length}
+	p := &CorrelatedPeriod{problem: problem, length: length, starts: runStarts(n, length), steps: slots / length}
 	if slots%length == 0 {
-		p.runs = q.runsOf(l, starts, length)[0]
+		p.runs = q.runsOf(l, p.starts, length)[0]
 	} else {
-		runs := q.runsOf(l, starts, length, slots%length)
+		runs := q.runsOf(l, p.starts, length, slots%length)
 		p.runs, p.short = runs[0], runs[1]
 	}
 	return p, nil
@@ -78,19 +78,40 @@ func (q Queue) CorrelatedPeriod(ctx context.Context, l Load, slots, length int, 
 // Run solves the period from a start, which is cut at the buffer.
 func (p *CorrelatedPeriod) Run(ctx context.Context, start Distribution) (*Result, error) {
 	for r := p.refinerFrom(firstRunCells, float64(p.steps*defaultRuns), 0, start); ; {
-		res, err := p.run(ctx, newGrid(p.queue, r.unit), start)
+		g := newGrid(p.queue, r.unit)
+		res, stages, err := p.run(ctx, g, start)
 		if err != nil {
 			return nil, err
 		}
-		if !p.refine(r, res.End, res.Average) {
-			res.Grid.Limited, res.Next = r.limited, p.nextStart(r, res.Next, res.Coupled)
-			return res, nil
+		// Following every slot costs the most. Unless the verdict needs it, the queue at
+		// the ends of runs shows well enough whether the grid is fine enough.
+		early := p.options.Objective.limitsQueue()
+		if early {
+			if err := p.measureSlots(ctx, g, stages, &res.Average); err != nil {
+				return nil, err
+			}
 		}
+		if p.refine(r, res.End, res.Average) {
+			continue
+		}
+		res.Grid.Limited, res.Next = r.limited, p.nextStart(r, res.Next, res.Coupled)
+		switch {
+		case early:
+		case p.options.VerdictOnly:
+			res.Average.forgetQueue(p.queue)
+		default:
+			if err := p.measureSlots(ctx, g, stages, &res.Average); err != nil {
+				return nil, err
+			}
+		}
+		return res, p.proveCoupling(ctx, g, res)
 	}
 }
 
-func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution) (*Result, error) {
-	short := min(len(p.short), 1)
+// run solves the period on one grid, from run to run. The average's figures of the queue
+// are those at the ends of runs, until measureSlots has been given the stages.
+func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution) (*Result, []stage, error) {
+	rest := p.slots % p.length
 	var starts, befores, afters [2][]float64
 	out, err := both(func(side histogram.Side) (outcome, error) {
 		starts[side] = g.round(start, side)
@@ -100,7 +121,7 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 		}
 		w.skip(p.steps)
 		befores[side] = w.mean()
-		if short > 0 {
+		if rest > 0 {
 			w.step(g.runStepper(p.short, side))
 		}
 		o := w.outcome()
@@ -108,24 +129,44 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 		return o, ctx.Err()
 	})
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	res := g.newResult(out)
-	res.RunSlots, res.CouplingSlot = p.length, min(res.CouplingSlot*p.length, p.slots)
+	res.RunSlots = p.length
 	join := func(tails [2][]float64) Distribution { return g.distribution(tails[lower], tails[upper]) }
 	previous := g.distribution(out[lower].previous, out[upper].previous)
 
 	var end, all runTotals
-	if short > 0 {
+	stages := []stage{{from: rest, to: p.length, times: p.steps, start: join(befores)}}
+	if rest > 0 {
 		end.add(g, p.short, previous, 1)
 		all = end
+		stages = append(stages, stage{to: rest, times: p.steps + 1, start: g.distribution(out[lower].mean, out[upper].mean)})
 	} else {
 		end.add(g, p.runs, previous, 1)
 	}
 	all.add(g, p.runs, join(befores), p.steps)
-	res.End = end.measures(p.problem, previous, res.Next, cmp.Or(p.slots%p.length, p.length), p.queue.anyGrowth())
+	res.End = end.measures(p.problem, previous, res.Next, cmp.Or(rest, p.length), p.queue.anyGrowth())
 	res.Average = all.measures(p.problem, join(befores), join(afters), p.slots, res.End.MeanQueue.Minus(join(starts).Mean()))
-	return res, nil
+	res.Coupled = out[lower].coupled && out[upper].coupled
+	res.CouplingSlot = max(out[lower].coupledAt, out[upper].coupledAt) // in runs, until proveCoupling
+	return res, stages, nil
+}
+
+// A shift is a run in whole cells.
+type shift struct{ lo, hi, by int }
+
+// tally sorts shifts, and returns the distinct ones with their counts. Short runs often
+// round to the same shift.
+func tally(shifts []shift) (distinct []shift, counts []float64) {
+	slices.SortFunc(shifts, func(a, b shift) int { return cmp.Or(a.by-b.by, a.lo-b.lo, a.hi-b.hi) })
+	for i, s := range shifts {
+		if i == 0 || s != shifts[i-1] {
+			counts = append(counts, 0)
+		}
+		counts[len(counts)-1]++
+	}
+	return slices.Compact(shifts), counts
 }
 
 // runStepper returns one side's step, when each of runs is equally likely:
@@ -138,7 +179,6 @@ func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
 	round := func(v float64) int {
 		return int(min(max(g.roundToCells(v, side), -float64(n)), float64(n)))
 	}
-	type shift struct{ lo, hi, by int }
 	var shifts []shift
 	below := make([]float64, n+1) // below[x] counts the runs with x < lo
 	for _, r := range runs {
@@ -156,16 +196,7 @@ func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
 	for x := n - 1; x >= 0; x-- {
 		below[x] += below[x+1]
 	}
-	// Short runs often round to the same shift.
-	slices.SortFunc(shifts, func(a, b shift) int { return cmp.Or(a.by-b.by, a.lo-b.lo, a.hi-b.hi) })
-	var counts []float64
-	for i, s := range shifts {
-		if i == 0 || s != shifts[i-1] {
-			counts = append(counts, 0)
-		}
-		counts[len(counts)-1]++
-	}
-	shifts = slices.Compact(shifts)
+	shifts, counts := tally(shifts)
 
 	return func(dst, tail []float64) float64 {
 		copy(dst, below)

@@ -12,6 +12,9 @@ type Measures struct {
 	Throughput, Loss Bracket
 	// LossRatio is the mean loss over the mean arrivals; zero if nothing arrives.
 	LossRatio Bracket
+
+	service float64 // of a slot; zero if that is not known
+	idle    bool    // nothing arrives
 }
 
 // An evaluator turns a bound on the queue before a slot into bounds on the slot.
@@ -75,6 +78,7 @@ func (m *evaluator) read(ms *Measures, side histogram.Side) {
 // arrived = throughput + loss + growth of the queue. It then sets the loss ratio,
 // and clips the other figures to their ranges.
 func (ms *Measures) conserve(q Queue, arrived, growth Bracket) {
+	ms.service, ms.idle = q.Service, arrived.Upper == 0
 	gone := arrived.Minus(growth)
 	ms.Throughput = ms.Throughput.Meet(gone.Minus(ms.Loss)).Meet(Bracket{0, q.Service})
 	ms.Loss = ms.Loss.Meet(gone.Minus(ms.Throughput))

@@ -1,6 +1,8 @@
 package queue
 
 import (
+	"math"
+	"math/rand/v2"
 	"slices"
 	"sort"
 )
@@ -70,17 +72,42 @@ func (r run) then(next run) run {
 	}
 }
 
-// runsOf returns, for each length, the runs of so many samples from count evenly
-// spaced starts. They wrap round, and none is longer than the load. The cost is
-// one pass, because runs are put together from the pieces between their ends.
-func (q Queue) runsOf(l Load, count int, lengths ...int) [][]run {
+// minTurnRuns is the fewest runs, end to end, in which the place of a start turns once. It is
+// tuned: one sample in about so many is then covered by a run more or less than the rest.
+const minTurnRuns = 64
+
+// runStarts returns, in order, where runs of a length begin among n samples.
+//
+// There is one start in each of some equal strata. Were it always at the same place in
+// its stratum, periodic traffic could show every run the same phase. So the place is
+// drawn, with a fixed seed. Starts that are a run apart draw from the same small part of
+// their strata: such runs lie nearly end to end, and so all samples count about equally.
+// That part may be less than a sample wide, so it also turns slowly through the stratum.
+func runStarts(n, length int) []int {
+	tiles := (n + length - 1) / length // so many runs, end to end, cover the samples once
+	count := tiles * min(overlap, max(minOverlap, MaxRuns/tiles))
+	count = min(n, max(count, min(defaultRuns*overlap, maxRunSlots/length)))
+	perRun := max(1, int((int64(count)*int64(length)+int64(n/2))/int64(n)))
+
+	starts, rng := make([]int, count), rand.NewPCG(uint64(n), uint64(length))
+	for i := range starts {
+		part := (float64(i%perRun) + float64(rng.Uint64()>>32)/(1<<32)) / float64(perRun)
+		_, place := math.Modf(part + float64(i/perRun)/float64(max(tiles, minTurnRuns)))
+		starts[i] = min(int((float64(i)+place)*(float64(n)/float64(count))), n-1)
+	}
+	return starts
+}
+
+// runsOf returns, for each length, the runs of so many samples from each start. They
+// wrap round, and none is longer than the load. The cost is one pass, because runs are
+// put together from the pieces between their ends.
+func (q Queue) runsOf(l Load, starts []int, lengths ...int) [][]run {
 	n := len(l.Arrivals.Values)
-	start := func(i int) int { return int(int64(i) * int64(n) / int64(count)) }
-	cuts := []int{n}
-	for i := range count {
-		cuts = append(cuts, start(i))
+	cuts := []int{0, n}
+	for _, start := range starts {
+		cuts = append(cuts, start)
 		for _, length := range lengths {
-			cuts = append(cuts, (start(i)+length)%n)
+			cuts = append(cuts, (start+length)%n)
 		}
 	}
 	slices.Sort(cuts)
@@ -92,10 +119,10 @@ func (q Queue) runsOf(l Load, count int, lengths ...int) [][]run {
 
 	all := make([][]run, len(lengths))
 	for j, length := range lengths {
-		all[j] = make([]run, count)
-		for i := range count {
+		all[j] = make([]run, len(starts))
+		for i, start := range starts {
 			r := q.noSlots()
-			for p, left := sort.SearchInts(cuts, start(i)), length; left > 0; p = (p + 1) % len(pieces) {
+			for p, left := sort.SearchInts(cuts, start), length; left > 0; p = (p + 1) % len(pieces) {
 				r = r.then(pieces[p])
 				left -= cuts[p+1] - cuts[p]
 			}

@@ -1,0 +1,208 @@
+package queue
+
+import (
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/qbound/qbound/solver/internal/simd"
+)
+
+// batchSlotsPerCell is how many slots a sweep takes at once, for each cell. It is tuned, so
+// that the slots cost about as much as the sweep.
+const batchSlotsPerCell = 16
+
+// slotSums sums the queue after many slots, each of which leaves it at
+// min(hi, max(lo, Q + drift)) for one random Q. As in an evaluator, the mean and the chance
+// of a full buffer come from unrounded slots, and only the tail is on the grid.
+type slotSums struct {
+	grid    *grid
+	perUnit float64
+	buffer  float64 // the real one; the grid ends where the slots do
+
+	full, queue Bracket
+	terms       int // in those two sums
+	sweeps      [2]sweep
+
+	// The present stage has this Q, on a grid with so many cells to a unit of traffic.
+	// Each of its slots has this weight.
+	start        stopLoss
+	perStartUnit float64
+	weight       float64
+}
+
+// spareBatches has the memory of finished sweeps' batches. To allocate it afresh for each
+// period would cost as much as the sums do.
+var spareBatches = sync.Pool{New: func() any { return new([2][]change) }}
+
+// newSlotSums returns sums of no slots, and a function to call when no more will be added.
+func newSlotSums(g *grid, buffer float64) (s *slotSums, done func()) {
+	s = &slotSums{grid: g, perUnit: 1 / g.unit, buffer: buffer}
+	batches := spareBatches.Get().(*[2][]change)
+	for _, side := range sides {
+		n := g.cells[side]
+		s.sweeps[side] = sweep{floor: make([]float64, n+1), moved: make([]float64, n), changes: batches[side][:0], last: make([]int32, n+1)}
+	}
+	return s, func() {
+		batches[lower], batches[upper] = s.sweeps[lower].changes, s.sweeps[upper].changes
+		spareBatches.Put(batches)
+	}
+}
+
+// begin starts on a stage, whose Q is on g and is cut at top.
+func (s *slotSums) begin(g *grid, next stage, top float64) {
+	s.start, s.perStartUnit, s.weight = newStopLoss(next.start), 1/g.unit, float64(next.times)
+	for _, side := range sides {
+		w := &s.sweeps[side]
+		w.start = s.grid.round(next.start, side)
+		w.start = w.start[:min(len(w.start), int(s.grid.roundToCells(top, side)))]
+		slices.Reverse(w.start)
+		w.active = make([]float64, len(w.start)+len(w.moved))
+	}
+}
+
+// down and up are grid.roundToCells with no division.
+func (s *slotSums) down(v float64) int { return int(math.Floor((v + s.grid.slack) * s.perUnit)) }
+func (s *slotSums) up(v float64) int   { return int(math.Ceil((v - s.grid.slack) * s.perUnit)) }
+
+// addKnown adds slots of that weight, which leave the queue at level whatever Q is.
+func (s *slotSums) addKnown(level, weight float64) {
+	s.queue.Lower += weight * level
+	s.queue.Upper += weight * level
+	if level >= s.buffer-s.grid.slack {
+		s.full.Lower += weight
+		s.full.Upper += weight
+	}
+	s.sweeps[lower].addFloor(s.down(level), weight)
+	s.sweeps[upper].addFloor(s.up(level), weight)
+}
+
+// add adds a slot with lo < hi.
+func (s *slotSums) add(lo, hi, drift float64) {
+	// The part of Q between these two levels is still in the queue.
+	idle, spill := s.excess(lo-drift), s.excess(hi-drift)
+	more, less := 1+s.start.inexact(), 1-s.start.inexact()
+	s.queue.Lower += s.weight * (lo + idle.Lower*less - spill.Lower*more)
+	s.queue.Upper += s.weight * (lo + idle.Upper*more - spill.Upper*less)
+	if almost := s.buffer - s.grid.slack; hi >= almost {
+		full := Bracket{1, 1}
+		if lo < almost {
+			full = s.start.Above(almost - drift)
+		}
+		s.full.Lower += s.weight * full.Lower
+		s.full.Upper += s.weight * full.Upper
+	}
+	s.terms++
+
+	s.sweeps[lower].add(shift{s.down(lo), s.down(hi), s.down(drift)}, s.weight)
+	s.sweeps[upper].add(shift{s.up(lo), s.up(hi), s.up(drift)}, s.weight)
+	// A slot makes up to two changes on each side.
+	if len(s.sweeps[upper].changes)+len(s.sweeps[lower].changes) >= 4*batchSlotsPerCell*len(s.grid.levels) {
+		s.flush()
+	}
+}
+
+// excess is stopLoss.at on both sides, with no search, since Q is on a grid.
+func (s *slotSums) excess(v float64) Bracket {
+	q := &s.start
+	x := min(int(v*s.perStartUnit), len(q.Values)-2)
+	width := q.Values[x+1] - v
+	return Bracket{q.beyond[lower][x+1] + q.Lower[x]*width, q.beyond[upper][x+1] + q.Upper[x]*width}
+}
+
+// flush finishes the slots added so far. A stage must end with it.
+func (s *slotSums) flush() {
+	for _, side := range sides {
+		s.sweeps[side].flush(s.weight)
+	}
+}
+
+// distribution returns the queue after a random one of the slots, whose weights have that
+// total. Its sums have the relative error inexact, and with the chance rare it may be anything.
+func (s *slotSums) distribution(total, inexact, rare float64) Distribution {
+	d := Distribution{Values: s.grid.levels}
+	if s.grid.Buffer < s.buffer {
+		d.Values = append(slices.Clip(d.Values), s.buffer)
+	}
+	d.Lower, d.Upper = make([]float64, len(d.Values)), make([]float64, len(d.Values))
+	for _, side := range sides {
+		w, tail, above := &s.sweeps[side], d.side(side), 0.0
+		for x, moved := range slices.Backward(w.moved) {
+			above += w.floor[x+1]
+			tail[x] = (above + moved) / total * (1 + outward(side)*inexact)
+		}
+	}
+	for x := range len(d.Values) - 1 {
+		d.Upper[x] += rare * (1 + inexact)
+	}
+	makeMonotone(d.Lower, lower)
+	makeMonotone(d.Upper, upper)
+	return d
+}
+
+// A sweep sums one side's tail over slots that are rounded to the grid. With G the tail of
+// Q, a slot's is
+//
+//	1 if x < lo;  G(x − by) if lo ≤ x < hi;  else 0
+//
+// To add that for each slot would cost the slots times the cells. Instead the sweep goes up
+// through the levels once for a whole batch. It keeps a count, by their shift, of the slots
+// with lo ≤ x < hi, and the sum at x is one dot product of those counts with G.
+type sweep struct {
+	floor []float64 // the weight of the slots with each lo
+	moved []float64 // the sum of the middle case, at each x
+
+	start  []float64 // G, backwards
+	active []float64 // the counts; that of a shift is at by + len(start) − 1
+	open   int       // their sum
+	// The batch is a list for each level, of the counts that change there.
+	changes []change
+	last    []int32 // by level: one more than the index of its last change, or zero
+}
+
+// A change is a slot that comes into a sweep's counts at its lo, or leaves at its hi.
+type change struct {
+	count    int16 // the index in sweep.active, which has at most twice maxSlotCells
+	by       int16 // 1 or −1
+	previous int32 // at the same level, as in sweep.last
+}
+
+func (w *sweep) addFloor(lo int, weight float64) { w.floor[min(lo, len(w.moved))] += weight }
+
+func (w *sweep) add(s shift, weight float64) {
+	s.lo = max(s.lo, s.by)
+	w.addFloor(s.lo, weight)
+	s.hi = min(s.hi, s.by+len(w.start), len(w.moved))
+	if s.lo >= s.hi {
+		return
+	}
+	count := int16(s.by + len(w.start) - 1)
+	if s.lo == 0 { // where the sweep begins
+		w.active[count]++
+		w.open++
+	} else {
+		w.link(s.lo, count, 1)
+	}
+	w.link(s.hi, count, -1)
+}
+
+func (w *sweep) link(level int, count, by int16) {
+	w.changes = append(w.changes, change{count, by, w.last[level]})
+	w.last[level] = int32(len(w.changes))
+}
+
+// flush adds the batch, each of whose slots has that weight, and starts a new one.
+func (w *sweep) flush(weight float64) {
+	for x, next := range w.last {
+		for next > 0 {
+			c := w.changes[next-1]
+			w.active[c.count] += float64(c.by)
+			w.open, next = w.open+int(c.by), c.previous
+		}
+		if w.open > 0 {
+			w.moved[x] += weight * simd.Dot(w.start, w.active[x:x+len(w.start)])
+		}
+	}
+	w.changes = w.changes[:0]
+	clear(w.last)
+}
