@@ -66,6 +66,10 @@ type (
 	ModelReport = qboundv1.ModelReport
 	// Measures brackets the figures of a link.
 	Measures = qboundv1.Measures
+	// ObservedQuantile is a quantile of a replay's queue, and of its waits.
+	ObservedQuantile = qboundv1.ObservedQuantile
+	// TrafficWait brackets the wait of a delivered bit.
+	TrafficWait = qboundv1.TrafficWait
 	// Quantile brackets a quantile of a link's queue, and of its wait.
 	Quantile = qboundv1.Quantile
 	// Grid is the set of queue levels that the solver worked on.
@@ -112,7 +116,7 @@ type (
 	Overflow = qboundv1.Overflow
 	// ResponseTime brackets the time from a batch's arrival until a unit of it has left.
 	ResponseTime = qboundv1.ResponseTime
-	// TimeQuantile brackets a quantile of a ResponseTime.
+	// TimeQuantile brackets a quantile of a ResponseTime or a TrafficWait.
 	TimeQuantile = qboundv1.TimeQuantile
 
 	// SolveNetworkRequest is a graph with no cycle.
@@ -212,6 +216,12 @@ const (
 	NoteCapacityExceeded = qboundv1.NoteKind_NOTE_KIND_CAPACITY_EXCEEDED
 	// NoteNarrowCounter says that a 32-bit counter could have gone right round unseen.
 	NoteNarrowCounter = qboundv1.NoteKind_NOTE_KIND_NARROW_COUNTER
+	// NoteLateTraffic says that far more of the traffic is late than of the time.
+	NoteLateTraffic = qboundv1.NoteKind_NOTE_KIND_LATE_TRAFFIC
+	// NoteMetByDropping says that a limit on delay is met while much is dropped.
+	NoteMetByDropping = qboundv1.NoteKind_NOTE_KIND_MET_BY_DROPPING
+	// NoteHiddenWait says that bursts inside the slots could break a limit on the traffic's wait.
+	NoteHiddenWait = qboundv1.NoteKind_NOTE_KIND_HIDDEN_WAIT
 )
 
 const (

@@ -65,7 +65,7 @@ func (z *sizer) surveyPort() {
 	if t.port.Capacity == 0 && !t.sent && !t.port.OfferedLoad && z.looksCarriedBySome(all, peak) {
 		t.sent, t.doubts.Carried, t.doubts.LooksCarried = true, true, true
 	}
-	z.Device = t.port.device(all, l.lateLevel())
+	z.Device = t.port.device(all, l.lateLevels())
 	t.whole = all
 	if z.Device.Counted > 0 && !t.port.OfferedLoad {
 		t.whole = z.Device.offered(all)
@@ -91,6 +91,7 @@ func (d Doubts) or(e Doubts) Doubts {
 		NarrowCounter:    d.NarrowCounter || e.NarrowCounter,
 		SteepRise:        d.SteepRise || e.SteepRise,
 		CoarseSlots:      d.CoarseSlots || e.CoarseSlots,
+		HiddenWait:       d.HiddenWait || e.HiddenWait,
 		CapacityExceeded: d.CapacityExceeded || e.CapacityExceeded,
 		Carried:          d.Carried || e.Carried,
 		LooksCarried:     d.LooksCarried || e.LooksCarried,
@@ -122,6 +123,7 @@ func (z *sizer) settle(ctx context.Context) (err error) {
 	t, slotted := &z.today, z.Recommended
 	z.Doubts, z.Resolution = t.doubts, t.whole.Resolution
 	z.Doubts.CoarseSlots = !t.port.EvenSlots && !math.IsInf(slotted, 1) && z.at(slotted).CoarseSlots()
+	z.Doubts.HiddenWait = !math.IsInf(slotted, 1) && newPipeline(z.at(slotted), State{}).coarseForWait()
 	if z.Find == Buffer && !z.Device.assumedSize { // the answer is in bits, whatever today's buffer is in
 		z.Doubts.PacketSize = false
 	}
@@ -147,7 +149,7 @@ func (z *sizer) settle(ctx context.Context) (err error) {
 		return err
 	}
 	z.Floor = min(z.Floor, z.Proven)
-	z.Doubts.LossOpen, z.Doubts.DelayOpen = z.settings.Objective.MaxLoss > 0, z.settings.Objective.MaxDelay > 0
+	z.Doubts.LossOpen, z.Doubts.DelayOpen = z.settings.Objective.MaxLoss > 0, z.settings.Objective.limitsDelay()
 	estimate, err := z.leastEstimated(ctx)
 	switch {
 	case err != nil:
@@ -207,7 +209,7 @@ func (z *sizer) leastProven(ctx context.Context, slotted float64) (float64, erro
 		return proven, nil
 	}
 	floor := max(slotted, z.Floor)
-	byRange, err := z.least(max(floor, z.guess()), floor, maxBurstiness, func(s Settings) (bool, error) {
+	byRange, err := z.least(max(floor, z.guess()), floor, maxBurstiness, nil, func(s Settings) (bool, error) {
 		s.OfferedLoad, s.EvenSlots = true, t.port.EvenSlots
 		l := newPipeline(s, State{})
 		return !slices.ContainsFunc(t.offered, func(p Period) bool { return !l.survey(p).proves(l.Solver.Objective) }), ctx.Err()
@@ -239,7 +241,7 @@ func (z *sizer) leastEstimated(ctx context.Context) (float64, error) {
 	if z.today.tooSmall {
 		floor = max(floor, 1.01*z.present())
 	}
-	return z.least(max(floor, z.guess()), floor, maxBurstiness, func(s Settings) (bool, error) {
+	return z.least(max(floor, z.guess()), floor, maxBurstiness, nil, func(s Settings) (bool, error) {
 		from := 0
 		for _, p := range z.periods {
 			if !t.meets(from, from+len(p.Bits), s, 1) {

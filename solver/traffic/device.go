@@ -29,8 +29,8 @@ type Device struct {
 	partial, assumedSize bool
 	// seen is Possible, but for the drops that were not counted.
 	seen queue.Bracket
-	// late is at least the share of the slots with a longer wait than the objective's.
-	late float64
+	// late and lateTraffic are as in Possible, from the peak queues alone.
+	late, lateTraffic float64
 	// dropped has the bits dropped in each slot, or NaN. It is nil if none is counted.
 	dropped []float64
 }
@@ -43,9 +43,9 @@ func at(list []float64, slot int) float64 {
 	return list[slot]
 }
 
-// device sums up the counts of p. A queue above lateLevel makes the wait too long.
-func (s Settings) device(p Period, lateLevel float64) Device {
-	c, d := p.Counts, Device{late: 1}
+// device sums up the counts of p.
+func (s Settings) device(p Period, late lateLevels) Device {
+	c, d := p.Counts, Device{late: 1, lateTraffic: 1}
 	if len(c.DroppedBits)+len(c.DroppedPackets)+len(c.PeakQueue) == 0 {
 		return d
 	}
@@ -54,6 +54,7 @@ func (s Settings) device(p Period, lateLevel float64) Device {
 	var (
 		known, punctual       int
 		volume, countedVolume float64 // of the samples
+		lateVolume            float64
 		unsized               float64 // the dropped packets that no count of bits covers
 	)
 	for i, bits := range p.Bits {
@@ -62,12 +63,20 @@ func (s Settings) device(p Period, lateLevel float64) Device {
 		}
 		known++
 		volume += bits
-		if peak := at(c.PeakQueue, i); !math.IsNaN(peak) {
+		peak := at(c.PeakQueue, i)
+		if !math.IsNaN(peak) {
 			d.Peaks++
 			d.PeakQueue = max(d.PeakQueue, peak)
-			if peak <= lateLevel {
+			if peak <= late.time {
 				punctual++
 			}
+		}
+		// Late traffic may be sent in the next slot. If that one is in time, it began
+		// with no more than the limit.
+		if math.IsNaN(peak) {
+			lateVolume += bits + late.traffic
+		} else if peak > late.traffic {
+			lateVolume += bits + peak
 		}
 		packets := at(c.DroppedPackets, i)
 		dropped[i] = at(c.DroppedBits, i)
@@ -86,6 +95,10 @@ func (s Settings) device(p Period, lateLevel float64) Device {
 	}
 	if d.Peaks > 0 {
 		d.late = float64(known-punctual) / float64(known)
+		d.lateTraffic = 0
+		if lateVolume > 0 {
+			d.lateTraffic = min(1, lateVolume/volume)
+		}
 	}
 	if d.Counted == 0 {
 		return d

@@ -39,12 +39,17 @@ type Estimate struct {
 	Headroom float64
 
 	levels []float64 // the queue after each fine slot, sorted
+	busy   float64   // what those slots send, over what they could
 }
 
 // Quantile returns the least level that the queue stays within for a share p of the time.
 func (e *Estimate) Quantile(p float64) float64 {
 	return stat.Quantile(p, stat.Empirical, e.levels, nil)
 }
+
+// TrafficQuantile returns the least level that a share p of the delivered traffic waits
+// behind at most. A slot that ends with a backlog sends all that it can.
+func (e *Estimate) TrafficQuantile(p float64) float64 { return e.Quantile(1 - (1-p)*e.busy) }
 
 // fineTraffic is an estimate of what came inside some slots.
 type fineTraffic struct {
@@ -92,6 +97,9 @@ func (t *fineTraffic) meets(from, to int, s Settings, factor float64) bool {
 	if o.Quantile > 0 {
 		estimated.Late = t.ShareAbove(from, to, capacity, buffer, o.MaxQueue/factor)
 	}
+	if o.TrafficQuantile > 0 {
+		estimated.LateTraffic = t.TrafficAbove(from, to, capacity, buffer, o.MaxTrafficQueue/factor)
+	}
 	return estimated.meets(o)
 }
 
@@ -125,15 +133,16 @@ func (l *pipeline) estimate(ctx context.Context, r *Report, v *survey) error {
 		longest = min(longest, d.PeakQueue)
 	}
 	q := queue.Queue{Service: s.sends(slot), Buffer: longest}
-	e := &Estimate{Source: t.source, Slot: slot, levels: sortedLevels(q, bits)}
+	e := &Estimate{Source: t.source, Slot: slot}
+	e.levels, e.busy = sortedLevels(q, bits)
 	e.LossRatio = min(max(t.LossRatio(0, slots, s.Capacity, s.Buffer), loss.Lower), loss.Upper)
 	e.MeanQueue = stat.Mean(e.levels, nil)
 	r.Estimate, r.Doubts.ProfileMismatch = e, t.mismatch
 
 	if s.Headroom {
-		factor, err := largestFactor(maxHeadroom, func(factor float64) (bool, error) {
+		factor, err := largestFactor(search{hardest: maxHeadroom, passes: func(factor float64) (bool, error) {
 			return factor == 0 || t.meets(0, slots, s, factor), ctx.Err()
-		})
+		}})
 		if err != nil {
 			return err
 		}
@@ -208,13 +217,16 @@ func (r *Report) withinHeadroom(factor float64) float64 {
 	return max(factor, r.Headroom)
 }
 
-// sortedLevels returns the queue after each slot, from an empty start.
-func sortedLevels(q queue.Queue, bits []float64) []float64 {
-	levels, level := make([]float64, len(bits)), 0.0
+// sortedLevels returns the queue after each slot, from an empty start, and the share of
+// the service that was used.
+func sortedLevels(q queue.Queue, bits []float64) (levels []float64, busy float64) {
+	levels = make([]float64, len(bits))
+	var level, sent float64
 	for i, arrived := range bits {
+		sent += lower(level+arrived, q.Service)
 		level = nextLevel(q, level, arrived)
 		levels[i] = level
 	}
 	slices.Sort(levels)
-	return levels
+	return levels, min(1, sent/q.Service/float64(len(bits)))
 }

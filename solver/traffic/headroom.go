@@ -30,7 +30,7 @@ func (l *pipeline) headroom(ctx context.Context, r *Report, v *survey) (err erro
 			r.Headroom = 1
 		}
 	default:
-		r.Headroom, err = growth(r.Period, func(factor float64, grown Period) (bool, error) {
+		r.Headroom, err = l.growth(r.Period, l.withMargin(l.Solver.Objective), met, func(factor float64, grown Period) (bool, error) {
 			if factor == 1 {
 				return met, nil
 			}
@@ -40,11 +40,11 @@ func (l *pipeline) headroom(ctx context.Context, r *Report, v *survey) (err erro
 	if err != nil || l.BufferUnknown || v.trustsSlots() && r.Evidence != DeviceCounts {
 		return err
 	}
-	r.HeadroomCeiling, err = growth(r.Period, func(factor float64, grown Period) (bool, error) {
+	r.HeadroomCeiling, err = l.growth(r.Period, l.Solver.Objective, met, func(factor float64, grown Period) (bool, error) {
 		if factor == 1 && r.Verdict != queue.Undecided {
 			return met, nil
 		}
-		return l.replay(grown).meets(l.Solver.Objective), ctx.Err()
+		return l.replay(grown, nil).meets(l.Solver.Objective), ctx.Err()
 	})
 	// The search gives a factor that passes. The ceiling must be one that does not.
 	r.HeadroomCeiling = max(r.HeadroomCeiling, r.Headroom) * (1 + headroomPrecision)
@@ -55,19 +55,32 @@ func (l *pipeline) headroom(ctx context.Context, r *Report, v *survey) (err erro
 }
 
 // growth returns the largest factor, to 1%, by which p's samples can be multiplied and
-// pass a test. The device's counts are of the samples as they are, and are left out.
-func growth(p Period, passes func(factor float64, grown Period) (bool, error)) (float64, error) {
+// pass a test that includes the objective o. The device's counts are of the samples as
+// they are, and are left out.
+//
+// More traffic can meet a limit on its wait that less breaks. So if the samples pass as they
+// are, the answer stops short of the first factor at which the replay breaks that limit.
+func (l *pipeline) growth(p Period, o queue.Objective, met bool, passes func(factor float64, grown Period) (bool, error)) (float64, error) {
 	grown := Period{Bits: make([]float64, len(p.Bits)), Service: p.Service, Resolution: p.Resolution}
 	peak := slices.Max(p.Load().Arrivals.Values)
-	return largestFactor(min(maxHeadroom, queue.MaxAmount/peak/2), func(factor float64) (bool, error) {
+	s := search{hardest: max(1, min(maxHeadroom, queue.MaxAmount/peak/2)), passes: func(factor float64) (bool, error) {
 		floats.ScaleTo(grown.Bits, factor, p.Bits)
 		return passes(factor, grown)
-	})
+	}}
+	if met && o.TrafficQuantile > 0 {
+		s.easiest = 1
+		s.room = func(factor float64) float64 {
+			floats.ScaleTo(grown.Bits, factor, p.Bits)
+			return l.replay(grown, nil).trafficRoom(o)
+		}
+	}
+	return largestFactor(s)
 }
 
-// largestFactor searches from 1, up to limit or down to zero.
-func largestFactor(limit float64, passes func(factor float64) (bool, error)) (float64, error) {
-	factor, found, err := search{hardest: max(1, limit), precision: headroomPrecision, passes: passes}.from(1)
+// largestFactor runs a search from 1, and returns zero if nothing passes.
+func largestFactor(s search) (float64, error) {
+	s.precision = headroomPrecision
+	factor, found, err := s.from(1)
 	if !found {
 		return 0, err
 	}
@@ -83,18 +96,14 @@ func (l *pipeline) meets(ctx context.Context, p Period) (bool, error) {
 	if !v.trustsSlots() && !v.proves(trial.Solver.Objective) {
 		return false, nil // whatever the model says
 	}
-	verdict, _, err := trial.decide(v, func() (queue.Measures, error) {
+	verdict, _, err := trial.decide(v, func() (*queue.Result, error) {
 		known := p.Load()
-		order, err := testOrder(ctx, trial.queue, known)
+		order, err := testOrder(ctx, trial.queue, v.observed.startQueue, known)
 		if err != nil {
-			return queue.Measures{}, err
+			return nil, err
 		}
 		result, _ := trial.solve(ctx, trial.leading(order), p, known)
-		r, err := result.Wait()
-		if err != nil {
-			return queue.Measures{}, err
-		}
-		return r.Average, nil
+		return result.Wait()
 	})
 	return verdict == queue.Met, err
 }

@@ -11,7 +11,7 @@ import (
 
 // Order is the result of a test of whether the order of a period's samples
 // matters to the queue. The test replays them in their own order and shuffled,
-// each time from an empty queue, and is deterministic.
+// each time from the queue that the period began with, and is deterministic.
 //
 // An effect is a loss more than a quarter larger, or a mean queue more than a
 // tenth longer, either way round. The order matters if one effect shows against
@@ -53,7 +53,7 @@ func (o Outcome) effects(other Outcome) [4]bool {
 	}
 }
 
-func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) {
+func testOrder(ctx context.Context, q queue.Queue, start float64, l queue.Load) (Order, error) {
 	known := l.Arrivals.Values
 	if l.Paired && len(known) > 0 { // only what arrives less what can leave matters
 		q.Service, known = slices.Max(l.Service.Values), slices.Clone(known)
@@ -61,8 +61,8 @@ func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) 
 			known[i] += q.Service - service
 		}
 	}
-	o := Order{Own: outcome(q, known, nil)}
-	if o.Own == (Outcome{}) { // no sample exceeds the service
+	o := Order{Own: outcome(q, start, known, nil)}
+	if o.Own == (Outcome{}) { // nothing waits, so no sample exceeds the service
 		return o, nil
 	}
 	needed, allowed := 199, 199
@@ -76,7 +76,7 @@ func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) 
 		if err := ctx.Err(); err != nil {
 			return o, err
 		}
-		other := outcome(q, shuffled, rng)
+		other := outcome(q, start, shuffled, rng)
 		o.Shuffled.MeanQueue += (other.MeanQueue - o.Shuffled.MeanQueue) / float64(tries)
 		o.Shuffled.Lost += (other.Lost - o.Shuffled.Lost) / float64(tries)
 		for i, shows := range o.Own.effects(other) {
@@ -93,13 +93,13 @@ func testOrder(ctx context.Context, q queue.Queue, l queue.Load) (Order, error) 
 	}
 }
 
-// outcome replays samples from an empty queue. Unless rng is nil it shuffles them
+// outcome replays samples from a queue at level. Unless rng is nil it shuffles them
 // as it goes, which costs nothing while each level waits for the last.
 //
 // The shuffle is Fisher and Yates's, written out so that a report does not depend
 // on the version of Go. With at most 2²⁴ samples, its bias is under 2⁻¹⁶.
-func outcome(q queue.Queue, samples []float64, rng *rand.PCG) Outcome {
-	var level, sum, lost float64
+func outcome(q queue.Queue, level float64, samples []float64, rng *rand.PCG) Outcome {
+	var sum, lost float64
 	for i, bits := range samples {
 		if rng != nil {
 			j := i + int(rng.Uint64()>>24*uint64(len(samples)-i)>>40)

@@ -48,7 +48,7 @@ func flagged(t testing.TB, periods, slots int) (worst, overall float64) {
 			for _, buffer := range []float64{2, 10, 50} {
 				share := 0.0
 				for range periods {
-					o, err := testOrder(t.Context(), queue.Queue{Service: 1, Buffer: buffer}, Period{Bits: draw(rng, shape, slots, load)}.Load())
+					o, err := testOrder(t.Context(), queue.Queue{Service: 1, Buffer: buffer}, 0, Period{Bits: draw(rng, shape, slots, load)}.Load())
 					if err != nil {
 						t.Fatal(err)
 					}

@@ -80,9 +80,13 @@ func Solve(ctx context.Context, s Settings, from State, p Period) (*Report, Stat
 // launch starts on the next period.
 func (l *pipeline) launch(ctx context.Context, p Period) *task.Task[*Report] {
 	before := *l
-	v := l.survey(p)
+	var levels *levelSet
+	if !l.slotsOnly {
+		levels = newLevelSet(l.Buffer, len(p.Bits))
+	}
+	v := l.surveyInto(p, levels)
 	p, known := v.period, v.period.Load()
-	r := &Report{Period: p, Observed: v.observed, Possible: v.possible, Device: v.device, Doubts: v.open(l.Solver.Objective)}
+	r := &Report{Period: p, Observed: v.observed, Possible: v.possible, Device: v.device}
 	var results [2]*task.Task[*queue.Result]
 	for _, m := range l.models() {
 		results[m], l.starts[m] = before.solve(ctx, m, p, known)
@@ -90,7 +94,7 @@ func (l *pipeline) launch(ctx context.Context, p Period) *task.Task[*Report] {
 
 	return task.Go(func() (_ *Report, err error) {
 		if !before.skipOrder && !before.BufferUnknown {
-			r.Order, err = testOrder(ctx, before.queue, known)
+			r.Order, err = testOrder(ctx, before.queue, v.observed.startQueue, known)
 		}
 		for _, m := range before.models() {
 			var failed error
@@ -101,7 +105,8 @@ func (l *pipeline) launch(ctx context.Context, p Period) *task.Task[*Report] {
 			return nil, err
 		}
 		r.Leading = before.leading(r.Order)
-		r.Verdict, r.Evidence, err = before.decide(v, func() (queue.Measures, error) { return r.Models[r.Leading].Average, nil })
+		r.Verdict, r.Evidence, err = before.decide(v, func() (*queue.Result, error) { return r.Models[r.Leading], nil })
+		r.Doubts, r.Delay = v.open(before.Solver.Objective), delayCaution(before.Solver.Objective, v.observed, v.device, r.Verdict)
 		if err == nil && before.Headroom {
 			err = before.headroom(ctx, r, v)
 		}
@@ -121,6 +126,7 @@ type prepared struct {
 
 func (l *pipeline) prepare(ctx context.Context, m Model, p Period, known queue.Load) (prepared, error) {
 	options := l.Solver
+	options.Objective = l.withMargin(options.Objective)
 	if l.progress != nil {
 		options.Progress = func(at queue.Progress) { l.progress(p.Number, at) }
 	}

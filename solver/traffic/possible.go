@@ -24,15 +24,19 @@ import (
 type Possible struct {
 	// LossRatio is exact for a fluid queue: some arrangement reaches each end.
 	LossRatio queue.Bracket
-	// Late is at least the share of the time with a longer wait than the objective's.
+	// Late is at least the share of the time with a longer wait than Objective.MaxDelay.
 	Late float64
+	// LateTraffic is at least the share of the delivered traffic with a longer wait than
+	// Objective.MaxTrafficDelay.
+	LateTraffic float64
 	// MaxQueue is at least the longest queue.
 	MaxQueue float64
 }
 
 // meets reports whether every arrangement meets the objective.
 func (p Possible) meets(o queue.Objective) bool {
-	return o.JudgeFigures(p.LossRatio, queue.Bracket{Upper: p.Late}) == queue.Met
+	return o.JudgeFigures(p.LossRatio, queue.Bracket{Upper: p.Late}) == queue.Met &&
+		o.JudgeTraffic(queue.Bracket{Upper: p.LateTraffic}) == queue.Met
 }
 
 // A fluid is a queue of which only bounds are known.
@@ -44,8 +48,7 @@ type fluid struct {
 	ingress float64
 	// buffer holds its size, and level its queue.
 	buffer, level queue.Bracket
-	// late is the level above which the wait is too long.
-	late float64
+	late          lateLevels
 }
 
 // run returns what is possible in p, and moves f.level to the end of it.
@@ -83,8 +86,13 @@ func (f *fluid) run(p Period) Possible {
 
 		peak := lower(most+burst, large)
 		all.MaxQueue = higher(all.MaxQueue, peak)
-		if peak > f.late { // the link is busy all that time, with what is above the level
-			all.Late += lower(1, (most+bits-f.late)/service)
+		if peak > f.late.time { // the link is busy all that time, with what is above the level
+			all.Late += lower(1, (most+bits-f.late.time)/service)
+		}
+		// Only what comes once the queue has passed the level is late. This counts any of
+		// that which is lost too, and to leave that out of both sums would lower the share.
+		if peak > f.late.traffic {
+			all.LateTraffic += lower(bits, most+bits-f.late.traffic)
 		}
 		most = lower(higher(burst, most+net), large)
 		least = higher(lower(least+burst, large)+net-burst, 0)
@@ -100,6 +108,7 @@ func (f *fluid) run(p Period) Possible {
 		all.Late /= slots
 	}
 	if arrived > 0 {
+		all.LateTraffic /= arrived
 		all.LossRatio = queue.Bracket{Lower: min(lost/arrived, 1), Upper: min(max(closed, lost)/arrived, 1)}
 	}
 	return all
@@ -129,6 +138,7 @@ func (f *fluid) widened(found Possible, p Period, start queue.Bracket) Possible 
 	worst := g.run(wide)
 	f.level.Upper = g.level.Upper
 	if arrived > 0 {
+		worst.LateTraffic = min(1, worst.LateTraffic*padded/arrived)
 		worst.LossRatio = queue.Bracket{Lower: found.LossRatio.Lower, Upper: min(1, worst.LossRatio.Upper*padded/arrived)}
 	}
 	return worst

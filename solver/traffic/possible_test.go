@@ -15,6 +15,7 @@ type spell struct{ seconds, bits float64 }
 type tank struct {
 	capacity, buffer, lateLevel      float64
 	level, sent, lost, late, longest float64
+	lateBits                         float64 // admitted above lateLevel
 }
 
 func (q *tank) pour(spells []spell) {
@@ -28,8 +29,10 @@ func (q *tank) pour(spells []spell) {
 		case q.buffer <= q.lateLevel || high <= q.lateLevel:
 		case low >= q.lateLevel:
 			q.late += s.seconds
+			q.lateBits += s.bits - max(to-q.buffer, 0)
 		default:
 			q.late += s.seconds * (high - q.lateLevel) / (high - low)
+			q.lateBits += s.bits*(high-q.lateLevel)/(high-low) - max(to-q.buffer, 0)
 		}
 	}
 }
@@ -72,6 +75,7 @@ func scaled(spells []spell, by float64) []spell {
 func randomLink(rng *rand.Rand, slots int) (Settings, []float64) {
 	s := Settings{Slot: time.Second, Capacity: 10, Buffer: 15 * rng.Float64(), OfferedLoad: true, Models: []Model{Correlated}}
 	s.Objective.MaxDelay = time.Duration(1+rng.IntN(1000)) * time.Millisecond
+	s.Objective.MaxTrafficDelay = s.Objective.MaxDelay
 	most := 25.0
 	if rng.IntN(3) > 0 {
 		s.Ingress = 5 + 40*rng.Float64()
@@ -102,13 +106,17 @@ func TestTheRangeHoldsEveryArrangement(t *testing.T) {
 		for range 40 {
 			q := tank{capacity: s.Capacity, buffer: s.Buffer, lateLevel: s.sends(s.Objective.MaxDelay)}
 			for period, want := range possible {
-				var arrived, lost, late, longest, known float64
+				var arrived, lost, late, lateBits, longest, known float64
 				for i := period * slots; i < (period+1)*slots; i++ {
-					q.lost, q.late, q.longest = 0, 0, 0
+					q.lost, q.late, q.lateBits, q.longest = 0, 0, 0, 0
 					q.pour(anyhow(rng, bits[i], s.Ingress))
 					if i != hidden {
 						arrived, lost, late, longest, known = arrived+bits[i], lost+q.lost, late+q.late, max(longest, q.longest), known+1
+						lateBits += q.lateBits
 					}
+				}
+				if share := lateBits / (arrived - lost); share > want.LateTraffic+slack {
+					t.Fatalf("seed %d, period %d: %v of the traffic is late, outside %+v", seed, period, share, want)
 				}
 				if loss := lost / arrived; loss < want.LossRatio.Lower-slack || loss > want.LossRatio.Upper+slack ||
 					late/known > want.Late+slack || longest > want.MaxQueue+slack {

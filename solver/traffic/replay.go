@@ -10,11 +10,14 @@ import (
 // maxBursts is the number of bursts that a replay keeps.
 const maxBursts = 5
 
+// shareTolerance makes up for the rounding of a share: in float64, 1 − 0.9 is just under 0.1.
+const shareTolerance = 0x1p-52
+
 // Observed is what happened: the queue run on a period's known slots, in their
 // own order. Its figures are over the state after each slot.
 type Observed struct {
 	// Slots counts the known slots. Of those, FullSlots ended full, and
-	// LateSlots with a longer wait than the objective's.
+	// LateSlots with a longer wait than Objective.MaxDelay.
 	Slots, FullSlots, LateSlots int
 	// Arrived, Departed and Lost are totals, as is Service, which could have left.
 	Arrived, Departed, Lost, Service float64
@@ -24,6 +27,18 @@ type Observed struct {
 	MeanQueue, MaxQueue, EndQueue float64
 	// Bursts are the worst few, worst first: by loss, and then by peak queue.
 	Bursts []Burst
+
+	// The slots that ended above the limit on the traffic's wait, and above that limit
+	// less its margin.
+	lateForTraffic, lateWithMargin lateCount
+	startQueue, service            float64 // the latter of a slot, if it is constant
+	levels                         *levelSet
+}
+
+// A lateCount is the number of slots that ended above a level.
+type lateCount struct {
+	level float64
+	slots int
 }
 
 // A Burst is a stretch of one period in which every known slot left a backlog or
@@ -42,18 +57,71 @@ func (o Observed) LossRatio() float64 {
 	return o.Lost / o.Arrived
 }
 
-// meets reports whether the replay met the objective that it was run with.
-func (o Observed) meets(objective queue.Objective) bool {
-	loss, late := o.LossRatio(), float64(o.LateSlots)/float64(max(o.Slots, 1))
-	return objective.JudgeFigures(queue.Bracket{Lower: loss, Upper: loss}, queue.Bracket{Lower: late, Upper: late}) == queue.Met
+// Quantile returns the least level that the queue ended within in a share p of the slots.
+func (o Observed) Quantile(p float64) float64 {
+	if o.levels == nil {
+		return 0
+	}
+	return o.levels.least(1, 0, (1-p+shareTolerance)*float64(o.Slots))
 }
 
-// replay runs the queue on the next period.
-func (l *pipeline) replay(p Period) Observed {
-	q, level, late := l.queue, l.level, l.lateLevel()
-	var o Observed
+// TrafficQuantile returns the least level that a share p of the delivered traffic waited
+// behind at most, as [queue.Delivered] defines that. It needs a constant service.
+func (o Observed) TrafficQuantile(p float64) float64 {
+	if o.levels == nil || o.Arrived == 0 {
+		return 0
+	}
+	return o.levels.least(o.service, o.EndQueue, (1-p+shareTolerance)*o.delivered())
+}
+
+// MeanTrafficQueue returns the mean level that the delivered traffic waited behind. It
+// needs a constant service.
+func (o Observed) MeanTrafficQueue() float64 {
+	if o.Arrived == 0 || o.delivered() == 0 {
+		return 0
+	}
+	return (o.Service*o.MeanQueue + o.EndQueue*o.EndQueue/2) / o.delivered()
+}
+
+// delivered returns the traffic that has left, or will.
+func (o Observed) delivered() float64 { return o.Departed + o.EndQueue }
+
+// trafficAbove returns the share of that which waited behind more than level, given the
+// slots that ended above it.
+func (o Observed) trafficAbove(level float64, slots int) float64 {
+	if slots == 0 || o.Arrived == 0 {
+		return 0
+	}
+	return min(1, (o.service*float64(slots)+max(0, o.EndQueue-level))/o.delivered())
+}
+
+func (o Observed) lateTime() float64 { return float64(o.LateSlots) / float64(max(o.Slots, 1)) }
+
+// lateTraffic returns the share that waited too long, for the objective that the replay
+// was run with, or for that with its margin.
+func (o Observed) lateTraffic(objective queue.Objective) float64 {
+	late := o.lateForTraffic
+	if objective.MaxTrafficQueue < late.level {
+		late = o.lateWithMargin
+	}
+	return o.trafficAbove(late.level, late.slots)
+}
+
+// meets reports whether the replay met such an objective.
+func (o Observed) meets(objective queue.Objective) bool {
+	return Possible{LossRatio: queue.Bracket{Upper: o.LossRatio()}, Late: o.lateTime(), LateTraffic: o.lateTraffic(objective)}.meets(objective)
+}
+
+// replay runs the queue on the next period. Its quantiles need an empty set of levels
+// to fill, which may otherwise be nil.
+func (l *pipeline) replay(p Period, levels *levelSet) Observed {
+	q, level, late := l.queue, min(l.level, l.queue.Buffer), l.lateLevels()
+	o := Observed{startQueue: level, service: q.Service, levels: levels}
+	o.lateForTraffic.level, o.lateWithMargin.level = late.traffic, late.traffic
+	if strict := l.withMargin(l.Solver.Objective); strict.TrafficQuantile > 0 {
+		o.lateWithMargin.level = strict.MaxTrafficQueue
+	}
 	var burst Burst
-	level = min(level, q.Buffer)
 	for i, bits := range p.Bits {
 		if math.IsNaN(bits) {
 			continue
@@ -98,8 +166,17 @@ func (l *pipeline) replay(p Period) Observed {
 		if level > burst.PeakQueue {
 			burst.PeakQueue = level
 		}
-		if level > late {
+		if level > late.time {
 			o.LateSlots++
+		}
+		if level > o.lateWithMargin.level {
+			o.lateWithMargin.slots++
+			if level > late.traffic {
+				o.lateForTraffic.slots++
+			}
+		}
+		if levels != nil && level > 0 {
+			levels.add(level)
 		}
 		o.MeanQueue += level
 	}

@@ -26,6 +26,7 @@ type Report struct {
 	Verdict  queue.Verdict
 	Evidence Evidence
 	Doubts   Doubts
+	Delay    DelayCaution
 	// Headroom, if asked for, is the largest factor, to 1%, by which every sample
 	// could be multiplied with the verdict Met. Where that takes proof,
 	// HeadroomCeiling is the factor for the replay, which the truth is at most.

@@ -17,11 +17,43 @@ type search struct {
 	step float64
 	// precision is the relative distance from a failing value that will do.
 	precision float64
+	// room, unless nil, says that values may fail although a harder one passes. It returns
+	// the factor by which a value can be made easier without that, or under one if it may fail itself.
+	room func(float64) float64
 }
 
-// from returns the hardest value that passes, and false if none does. It moves
-// away from the guess in growing strides, and then bisects.
+// minRoomStride is the narrowest range of failing values that a search is sure to find
+// among passing ones. It is a choice.
+const minRoomStride = 1.02
+
+// from returns the hardest value that passes, and false if none does. With s.room,
+// it passes over any value that has a failing one on its easier side.
 func (s search) from(guess float64) (float64, bool, error) {
+	edge, found, err := s.edge(guess)
+	for at := edge; found && s.room != nil && at != s.easiest && at > 0; {
+		room := s.room(at)
+		if room < 1 && at != edge {
+			passes, err := s.passes(at)
+			if err != nil {
+				return 0, false, err
+			}
+			if !passes {
+				s.hardest = at
+				return s.from(at)
+			}
+		}
+		if stride := max(room, minRoomStride); s.easiest > at {
+			at = s.round(at * stride)
+		} else {
+			at = s.round(at / stride)
+		}
+	}
+	return edge, found, err
+}
+
+// edge returns a value that passes beside one that fails, and false if none passes. It moves
+// away from the guess in growing strides, and then bisects.
+func (s search) edge(guess float64) (float64, bool, error) {
 	at := s.round(guess)
 	first, err := s.passes(at)
 	if err != nil {

@@ -95,7 +95,18 @@ type Objective struct {
 	// Quantile of the slots. A zero Quantile means 0.99.
 	MaxDelay time.Duration
 	Quantile float64
+	// MaxTrafficDelay, unless zero, is the longest such wait for a share Quantile of the
+	// delivered traffic. Idle slots do not count towards it.
+	MaxTrafficDelay time.Duration
 }
+
+// shortestDelay returns the stricter of o's limits on delay, or zero if it has none.
+func (o Objective) shortestDelay() time.Duration {
+	return min(cmp.Or(o.MaxDelay, o.MaxTrafficDelay), cmp.Or(o.MaxTrafficDelay, o.MaxDelay))
+}
+
+// limitsDelay reports whether o has either limit on delay.
+func (o Objective) limitsDelay() bool { return o.shortestDelay() > 0 }
 
 func (s Settings) models() []Model {
 	if s.BufferUnknown {
@@ -112,9 +123,12 @@ func (s Settings) models() []Model {
 
 // objective returns the objective in the queue's own terms.
 func (s Settings) objective() queue.Objective {
-	o := queue.Objective{MaxLoss: s.Objective.MaxLoss}
+	o, quantile := queue.Objective{MaxLoss: s.Objective.MaxLoss}, cmp.Or(s.Objective.Quantile, defaults.DelayQuantile)
 	if s.Objective.MaxDelay > 0 {
-		o.MaxQueue, o.Quantile = s.sends(s.Objective.MaxDelay), cmp.Or(s.Objective.Quantile, defaults.DelayQuantile)
+		o.MaxQueue, o.Quantile = s.sends(s.Objective.MaxDelay), quantile
+	}
+	if s.Objective.MaxTrafficDelay > 0 {
+		o.MaxTrafficQueue, o.TrafficQuantile = s.sends(s.Objective.MaxTrafficDelay), quantile
 	}
 	return o
 }
@@ -156,6 +170,8 @@ func (s Settings) Validate() error {
 		return invalid("red", "it works only with a constant capacity, and in the independent model")
 	case s.VariableService && s.Objective.MaxDelay > 0:
 		return invalid("max_delay", "it needs a constant capacity; ask for response times instead")
+	case s.VariableService && s.Objective.MaxTrafficDelay > 0:
+		return invalid("max_traffic_delay", "it needs a constant capacity; ask for response times instead")
 	case s.Headroom && s.Objective == Objective{}:
 		return invalid("headroom", "it needs an objective; set a largest loss or delay")
 	}
@@ -168,9 +184,11 @@ func (o Objective) validate() error {
 		return invalid("max_loss", "%v is not a ratio from 0 to 1; write 0.001 for 0.1%%", o.MaxLoss)
 	case o.MaxDelay < 0:
 		return invalid("max_delay", "%v is negative", o.MaxDelay)
+	case o.MaxTrafficDelay < 0:
+		return invalid("max_traffic_delay", "%v is negative", o.MaxTrafficDelay)
 	case !(o.Quantile >= 0 && o.Quantile < 1):
 		return invalid("quantile", "%v is not between 0 and 1; write 0.99 for the 99th percentile", o.Quantile)
-	case o.Quantile > 0 && o.MaxDelay == 0:
+	case o.Quantile > 0 && !o.limitsDelay():
 		return invalid("quantile", "it applies to a largest delay, and there is none")
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"math"
 	"slices"
 	"time"
@@ -51,7 +52,7 @@ func (q Question) Validate(s Settings) error {
 		return invalid("objective", "sizing needs one; set a largest loss or delay")
 	case q.BufferTime < 0 || q.BufferTime > 0 && q.Find == Buffer:
 		return invalid("buffer_time", "give a time above zero, and only to find the capacity")
-	case o.MaxLoss == 0 && (q.Find == Buffer || q.BufferTime > 0 && q.BufferTime <= o.MaxDelay):
+	case o.MaxLoss == 0 && (q.Find == Buffer || q.BufferTime > 0 && q.BufferTime <= o.shortestDelay()):
 		return invalid("max_loss", "required here, since a link could meet the delay by losing traffic")
 	case q.CurvePoints < 0 || q.CurvePoints == 1 || q.CurvePoints > maxCurvePoints:
 		return invalid("curve_points", "%d is out of range; give from 2 to the limit of %d", q.CurvePoints, maxCurvePoints)
@@ -61,6 +62,9 @@ func (q Question) Validate(s Settings) error {
 
 // A Sizing answers a Question. Each size is the least that meets the objective, to
 // 0.1% or as closely as the grid allows, or infinite if none is.
+//
+// A slow link can meet a limit on the traffic's wait that a faster one breaks, by dropping
+// what would be late. The search passes over a capacity above which the replay breaks it.
 type Sizing struct {
 	// Recommended is the size to act on, as far as Basis allows. With FromSlots, it
 	// gives every period the verdict Met, and is at least Observed.
@@ -91,6 +95,8 @@ type Sizing struct {
 	// Resolution is the coarsest of theirs.
 	Doubts     Doubts
 	Resolution Resolution
+	// Delay is the caution on the worst period's replay, at that size.
+	Delay DelayCaution
 	// Overloaded is true if no buffer would help because, on average, more
 	// arrives than can be sent or may be lost.
 	Overloaded bool
@@ -131,6 +137,7 @@ func (t *Trace) Size(ctx context.Context, q Question) (*Sizing, error) {
 	if err := z.settle(ctx); err != nil {
 		return nil, err
 	}
+	z.Delay = z.delayCaution()
 	return &z.Sizing, z.curve(ctx)
 }
 
@@ -169,7 +176,7 @@ func (z *sizer) answer(ctx context.Context) (err error) {
 	// A deep enough buffer swallows any finite trace, but would be no answer.
 	z.Overloaded = z.Find == Buffer && z.Mean*(1-z.settings.Objective.MaxLoss) > z.settings.Queue().Service
 	guess := z.guess()
-	if z.Observed, err = z.least(guess, 0, 1, func(s Settings) (bool, error) { return z.replayMeets(s), ctx.Err() }); err != nil {
+	if z.Observed, err = z.least(guess, 0, 1, z.room(false), func(s Settings) (bool, error) { return z.replayMeets(s), ctx.Err() }); err != nil {
 		return err
 	}
 	if z.Observed > 0 && !math.IsInf(z.Observed, 1) {
@@ -182,10 +189,11 @@ func (z *sizer) answer(ctx context.Context) (err error) {
 		return nil
 	}
 	for _, m := range z.at(0).models() {
-		if z.Models[m], err = z.least(guess, 0, 1, func(s Settings) (bool, error) {
+		if z.Models[m], err = z.least(guess, 0, 1, nil, func(s Settings) (bool, error) {
 			s.Models, s.Solver.VerdictOnly = []Model{m}, true
-			objective := s.objective()
-			return z.every(ctx, s, func(r *Report) bool { return objective.Judge(r.Models[m].Average) == queue.Met })
+			l := newPipeline(s, State{})
+			objective := l.withMargin(l.Solver.Objective)
+			return z.every(ctx, s, func(r *Report) bool { return objective.JudgePeriod(l.queue, r.Models[m], len(r.Bits)) == queue.Met })
 		}); err != nil {
 			return err
 		}
@@ -196,7 +204,7 @@ func (z *sizer) answer(ctx context.Context) (err error) {
 	z.Recommended, z.Settings = z.Observed, z.settings
 	matters := map[queue.Queue]int{}
 	for _, verdictOnly := range []bool{true, false} {
-		if z.Recommended, err = z.least(z.Recommended, z.Recommended, 1, func(s Settings) (bool, error) {
+		if z.Recommended, err = z.least(z.Recommended, z.Recommended, 1, z.room(true), func(s Settings) (bool, error) {
 			s.Solver.VerdictOnly = verdictOnly
 			link := s.Queue()
 			matters[link] = 0
@@ -217,22 +225,23 @@ func (z *sizer) answer(ctx context.Context) (err error) {
 
 // least returns the least size, from floor up, at which the link meets a test. It
 // looks as far as traffic would need that came at burstiness times its busiest slot's rate.
-func (z *sizer) least(guess, floor, burstiness float64, meets func(Settings) (bool, error)) (float64, error) {
+// room is as in a search.
+func (z *sizer) least(guess, floor, burstiness float64, room func(float64) float64, meets func(Settings) (bool, error)) (float64, error) {
 	if z.Overloaded || math.IsInf(floor, 1) {
 		return math.Inf(1), nil
 	}
 	// Nothing waits at the peak rate, and nothing is lost from a buffer that holds
 	// every slot at the peak.
-	s := search{hardest: floor, precision: 0.001, easiest: 1.01 * burstiness * z.Peak / z.settings.Slot.Seconds()}
+	s := search{hardest: floor, precision: 0.001, room: room, easiest: 1.01 * burstiness * z.Peak / z.settings.Slot.Seconds()}
 	if z.Find == Buffer {
 		s.step = cmp.Or(z.settings.Solver.Unit, 1)
 		s.hardest = math.Ceil(floor/s.step) * s.step
 		s.easiest = math.Ceil(z.Peak * float64(z.NextSlot()))
 	}
 	s.easiest = max(min(s.easiest, queue.MaxAmount/max(1, z.settings.Slot.Seconds())), s.hardest)
-	// More buffer lowers the loss but lengthens the wait. So the least that meets
-	// the loss is the only one that could meet both.
-	twoSteps := z.Find == Buffer && z.settings.Objective.MaxDelay > 0
+	// More buffer lowers the loss but lengthens the wait, and the traffic that it saves is
+	// all late if any is. So the least that meets the loss is the only one that could meet both.
+	twoSteps := z.Find == Buffer && z.settings.Objective.limitsDelay()
 	s.passes = func(size float64) (bool, error) {
 		link := z.at(size)
 		if twoSteps {
@@ -287,17 +296,59 @@ func (z *sizer) curve(ctx context.Context) error {
 	return nil
 }
 
+// replays yields the replay of each period on l.
+func (z *sizer) replays(l *pipeline) iter.Seq[Observed] {
+	return func(yield func(Observed) bool) {
+		for _, p := range z.today.offered {
+			o := l.replay(p, nil)
+			l.level = o.EndQueue
+			if !yield(o) {
+				return
+			}
+		}
+	}
+}
+
 // replayMeets reports whether the replay meets the objective in every period.
 func (z *sizer) replayMeets(s Settings) bool {
 	l := newPipeline(s, State{})
-	for _, p := range z.today.offered {
-		o := l.replay(p)
-		l.level = o.EndQueue
+	for o := range z.replays(l) {
 		if !o.meets(l.Solver.Objective) {
 			return false
 		}
 	}
 	return true
+}
+
+// room returns search.room for a limit on the traffic's wait, with or without its margin.
+// It is nil if a larger size is never worse.
+func (z *sizer) room(margin bool) func(capacity float64) float64 {
+	if z.Find != Capacity || z.settings.Objective.MaxTrafficDelay == 0 {
+		return nil
+	}
+	return func(capacity float64) float64 {
+		l := newPipeline(z.at(capacity), State{})
+		objective, room := l.Solver.Objective, math.Inf(1)
+		if margin {
+			objective = l.withMargin(objective)
+		}
+		for o := range z.replays(l) {
+			room = min(room, o.trafficRoom(objective))
+		}
+		return room
+	}
+}
+
+// delayCaution returns the caution on the recommended size. A floor is not said to meet anything.
+func (z *sizer) delayCaution() (c DelayCaution) {
+	if z.Basis == 0 || z.Basis == Floor || !z.settings.Objective.limitsDelay() {
+		return c
+	}
+	l := newPipeline(z.at(z.Recommended), State{})
+	for o := range z.replays(l) {
+		c = c.worse(delayCaution(l.Solver.Objective, o, Device{}, queue.Met))
+	}
+	return c
 }
 
 // every reports whether holds is true of each period's report, with the slots taken at

@@ -67,7 +67,7 @@ func TestPoissonNeedsABufferOf28(t *testing.T) {
 	for k, p := 0.0, math.Exp(-0.8); p*slots >= 0.5; k, p = k+1, p*0.8/(k+1) {
 		bits = append(bits, slices.Repeat([]float64{k}, int(math.Round(p*slots)))...)
 	}
-	outcome(queue.Queue{}, bits, rand.NewPCG(1, 1)) // shuffles them
+	outcome(queue.Queue{}, 0, bits, rand.NewPCG(1, 1)) // shuffles them
 	s := link(1, 0, 0)
 	s.Objective.MaxLoss, s.Models = 1e-6, []Model{Independent}
 	if z := size(t, s, Question{Find: Buffer}, bits); z.Models[Independent] != 28 || z.Recommended != max(28, z.Observed) {

@@ -34,6 +34,9 @@ type Doubts struct {
 	// ProfileMismatch is true if an estimate is from a profile that the samples do
 	// not look like.
 	ProfileMismatch bool
+	// HiddenWait is true if bursts inside the slots could break a limit on the traffic's
+	// wait: a slot lasts over half of it, or the slots meet it with less than one to spare.
+	HiddenWait bool
 	// LossOpen and DelayOpen are true if the objective has that part, and neither
 	// the device nor what is possible proves it.
 	LossOpen, DelayOpen bool
@@ -55,18 +58,21 @@ type survey struct {
 // trustsSlots reports whether the replay and the models may be taken at their word.
 func (v *survey) trustsSlots() bool {
 	d := v.doubts
-	return !v.sent && !d.CoarseSlots && !d.CoarseReadings && !d.NarrowCounter && !d.SteepRise && !d.PacketSize && !d.PartialDrops
+	return !v.sent && !d.CoarseSlots && !d.HiddenWait && !d.CoarseReadings && !d.NarrowCounter && !d.SteepRise && !d.PacketSize && !d.PartialDrops
 }
 
 // survey looks at the next period, and moves on all of the state but the models'.
-func (l *pipeline) survey(p Period) *survey {
-	v := &survey{period: p, device: l.device(p, l.lateLevel())}
+func (l *pipeline) survey(p Period) *survey { return l.surveyInto(p, nil) }
+
+// surveyInto is survey with a set for the replay's levels.
+func (l *pipeline) surveyInto(p Period, levels *levelSet) *survey {
+	v := &survey{period: p, device: l.device(p, l.lateLevels())}
 	counted := v.device.Counted > 0
 	if counted && !l.OfferedLoad {
 		v.period = v.device.offered(p)
 	}
 	start := l.level
-	v.observed = l.replay(v.period)
+	v.observed = l.replay(v.period, levels)
 	l.level = v.observed.EndQueue
 	if l.BufferUnknown {
 		v.observed = Observed{Slots: v.observed.Slots, Arrived: v.observed.Arrived, Service: v.observed.Service, Peak: v.observed.Peak}
@@ -84,6 +90,7 @@ func (l *pipeline) survey(p Period) *survey {
 		NarrowCounter:    p.Resolution.MayWrap,
 		SteepRise:        p.Resolution.MayBurst,
 		CoarseSlots:      !l.EvenSlots && !l.BufferUnknown && l.withMeanService(v.observed).CoarseSlots(),
+		HiddenWait:       !l.BufferUnknown && l.coarseForWait(),
 		Carried:          v.sent && (!counted || v.device.partial),
 		LooksCarried:     looks,
 		CapacityExceeded: v.sent && l.Capacity > 0 && l.port().cannotHaveSent(p.Bits),
@@ -92,7 +99,7 @@ func (l *pipeline) survey(p Period) *survey {
 		IngressExceeded:  l.exceedsIngress(v.observed.Peak),
 	}
 
-	f := fluid{service: l.queue.Service, ingress: math.Inf(1), buffer: l.buffers(), level: l.levels, late: l.lateLevel()}
+	f := fluid{service: l.queue.Service, ingress: math.Inf(1), buffer: l.buffers(), level: l.levels, late: l.lateLevels()}
 	if l.Ingress > 0 && !v.doubts.IngressExceeded {
 		limited := f
 		limited.ingress = l.ingressInSlot()
@@ -139,7 +146,7 @@ func (l *pipeline) mayHideDrops(v *survey, p Period) bool {
 // allowFor corrects what a fluid queue could do with a period's volumes, where those
 // are not the volumes that reached it. The samples are as they were given.
 func (l *pipeline) allowFor(v *survey, samples Period, f fluid, p Possible, even bool) Possible {
-	anything := Possible{LossRatio: queue.Bracket{Lower: p.LossRatio.Lower, Upper: 1}, Late: 1, MaxQueue: f.buffer.Upper}
+	anything := Possible{LossRatio: queue.Bracket{Lower: p.LossRatio.Lower, Upper: 1}, Late: 1, LateTraffic: 1, MaxQueue: f.buffer.Upper}
 	switch {
 	case l.RED != nil: // which drops before the buffer is full
 		p = anything
@@ -153,8 +160,11 @@ func (l *pipeline) allowFor(v *survey, samples Period, f fluid, p Possible, even
 		port, volumes := l.port(), p.LossRatio.Upper
 		p = anything
 		p.Late = min(1, v.observed.Arrived/(port.busy*v.observed.Service)) // a queue keeps the port busy
-		if !port.mayHaveQueued(samples.Bits, f.late, even) {
+		if !port.mayHaveQueued(samples.Bits, f.late.time, even) {
 			p.Late = 0
+		}
+		if l.Objective.MaxTrafficDelay > 0 && !port.mayHaveQueued(samples.Bits, f.late.traffic, even) {
+			p.LateTraffic = 0
 		}
 		if !v.doubts.Carried {
 			p.LossRatio.Upper = volumes
@@ -162,24 +172,22 @@ func (l *pipeline) allowFor(v *survey, samples Period, f fluid, p Possible, even
 			p.LossRatio.Upper = p.LossRatio.Lower
 		}
 	}
-	if f.buffer.Upper <= f.late || v.observed.Arrived == 0 && v.sent {
+	idle := v.observed.Arrived == 0 && v.sent
+	if f.buffer.Upper <= f.late.time || idle {
 		p.Late = 0
 	}
-	if d := v.device; d.PeakQueue > p.MaxQueue+2*l.port().packet || d.PeakQueue > f.late && p.Late == 0 {
-		p.Late, p.MaxQueue = max(p.Late, d.late), max(p.MaxQueue, d.PeakQueue) // the device knows better
+	if f.buffer.Upper <= f.late.traffic || idle {
+		p.LateTraffic = 0
 	}
-	if d := v.device; d.Counted > 0 { // a device may drop for other reasons than a full queue
+	d := v.device
+	if d.PeakQueue > p.MaxQueue+2*l.port().packet || d.PeakQueue > f.late.time && p.Late == 0 || d.PeakQueue > f.late.traffic && p.LateTraffic == 0 {
+		// The device knows better.
+		p.Late, p.LateTraffic, p.MaxQueue = max(p.Late, d.late), max(p.LateTraffic, d.lateTraffic), max(p.MaxQueue, d.PeakQueue)
+	}
+	if d.Counted > 0 { // a device may drop for other reasons than a full queue
 		p.LossRatio = queue.Bracket{Lower: min(p.LossRatio.Lower, d.seen.Lower), Upper: max(p.LossRatio.Upper, d.seen.Upper)}
 	}
 	return p
-}
-
-// lateLevel returns the queue above which the wait is longer than the objective's.
-func (l *pipeline) lateLevel() float64 {
-	if o := l.Solver.Objective; o.Quantile > 0 {
-		return o.MaxQueue
-	}
-	return math.Inf(1)
 }
 
 // remember moves the recent peak on by a period whose largest sample is given.
@@ -199,7 +207,8 @@ func (l *pipeline) looksCarried(p Period, peak float64) bool {
 	if l.BufferUnknown {
 		level = (plainPlateau + 1.5) * port.service
 	}
-	return port.looksLikeSource(p.Load().Arrivals.Values, peak, min(level, l.lateLevel()))
+	late := l.lateLevels()
+	return port.looksLikeSource(p.Load().Arrivals.Values, peak, min(level, late.time, late.traffic))
 }
 
 // buffers returns the least and the most that the buffer may hold.

@@ -39,8 +39,11 @@ func (v *survey) byDevice(o queue.Objective) (rest queue.Objective, broken bool)
 	if d.Counted > 0 && d.Possible.Upper <= o.MaxLoss {
 		o = delayOf(o)
 	}
-	if d.Peaks > 0 && (Possible{Late: d.late}).meets(delayOf(o)) {
-		o = lossOf(o)
+	if d.Peaks > 0 && o.JudgeFigures(queue.Bracket{}, queue.Bracket{Upper: d.late}) == queue.Met {
+		o.MaxQueue, o.Quantile = 0, 0
+	}
+	if d.Peaks > 0 && o.JudgeTraffic(queue.Bracket{Upper: d.lateTraffic}) == queue.Met {
+		o.MaxTrafficQueue, o.TrafficQuantile = 0, 0
 	}
 	return o, false
 }
@@ -54,17 +57,17 @@ func (v *survey) proves(o queue.Objective) bool {
 // open returns the survey's doubts, with the parts of the objective that lack proof.
 func (v *survey) open(o queue.Objective) Doubts {
 	d := v.doubts
-	d.LossOpen, d.DelayOpen = o.MaxLoss > 0 && !v.proves(lossOf(o)), o.Quantile > 0 && !v.proves(delayOf(o))
+	d.LossOpen, d.DelayOpen = o.MaxLoss > 0 && !v.proves(lossOf(o)), delayOf(o) != queue.Objective{} && !v.proves(delayOf(o))
 	return d
 }
 
 // decide returns the verdict on a period. It calls model for the leading model's
-// average, but only if the verdict rests on that.
+// result, but only if the verdict rests on that. It may add to v's doubts.
 //
 // The device's counts are measurements, and come first. The replay and the model take
 // traffic as even inside each slot, which loses least. So a violation by them always
 // stands, but where slots may hide bursts or drops, they need proof to show more.
-func (l *pipeline) decide(v *survey, model func() (queue.Measures, error)) (queue.Verdict, Evidence, error) {
+func (l *pipeline) decide(v *survey, model func() (*queue.Result, error)) (queue.Verdict, Evidence, error) {
 	objective := l.Solver.Objective
 	rest, broken := v.byDevice(objective)
 	proof := Range
@@ -84,22 +87,29 @@ func (l *pipeline) decide(v *survey, model func() (queue.Measures, error)) (queu
 		return queue.Undecided, Insufficient, nil
 	}
 
+	if rest.TrafficQuantile == 0 { // the device has settled it
+		v.doubts.HiddenWait = false
+	}
 	verdict := queue.Violated
 	if v.observed.meets(rest) {
-		average, err := model()
+		result, err := model()
 		if err != nil {
 			return queue.Undecided, Insufficient, err
 		}
-		verdict = rest.Judge(average)
+		slots := len(v.period.Bits)
+		verdict = rest.JudgePeriod(l.queue, result, slots)
+		if strict := l.withMargin(rest); strict != rest && verdict == queue.Met {
+			v.doubts.HiddenWait = !v.observed.meets(strict) || strict.JudgePeriod(l.queue, result, slots) != queue.Met
+		}
 	}
 	switch {
 	case v.observed.Slots == 0 && verdict != queue.Met:
 		return verdict, Insufficient, nil
-	case v.trustsSlots() && l.EvenSlots && l.withMeanService(v.observed).CoarseSlots():
+	case v.trustsSlots() && l.EvenSlots && (l.withMeanService(v.observed).CoarseSlots() || rest.TrafficQuantile > 0 && l.longForWait()):
 		return verdict, AssumedEven, nil
 	case v.trustsSlots():
 		return verdict, FineSlots, nil
-	case verdict != queue.Violated && v.proves(objective):
+	case verdict != queue.Violated && !l.slotsOnly && v.proves(objective):
 		return verdict, proof, nil
 	// With packets of another size, the replay would have had another buffer or load.
 	case verdict == queue.Violated && (!v.doubts.PacketSize || rest.MaxLoss > 0 && v.possible.LossRatio.Lower > rest.MaxLoss):

@@ -257,6 +257,15 @@ const (
 	// A 32-bit counter could have gone right round between two readings. The
 	// figures may look better than the truth.
 	NoteKind_NOTE_KIND_NARROW_COUNTER NoteKind = 17
+	// Far more of the traffic waits longer than Objective.max_delay than its share of
+	// the time suggests. Objective.max_traffic_delay limits that.
+	NoteKind_NOTE_KIND_LATE_TRAFFIC NoteKind = 18
+	// A limit on delay is met, but lost traffic has no wait, and more is lost than
+	// the objective lets be late.
+	NoteKind_NOTE_KIND_MET_BY_DROPPING NoteKind = 19
+	// Bursts inside the slots could break Objective.max_traffic_delay: a slot lasts over
+	// half of it, or it is met with less than a slot to spare.
+	NoteKind_NOTE_KIND_HIDDEN_WAIT NoteKind = 20
 )
 
 // Enum value maps for NoteKind.
@@ -280,6 +289,9 @@ var (
 		15: "NOTE_KIND_ASSUMED_INGRESS",
 		16: "NOTE_KIND_CAPACITY_EXCEEDED",
 		17: "NOTE_KIND_NARROW_COUNTER",
+		18: "NOTE_KIND_LATE_TRAFFIC",
+		19: "NOTE_KIND_MET_BY_DROPPING",
+		20: "NOTE_KIND_HIDDEN_WAIT",
 	}
 	NoteKind_value = map[string]int32{
 		"NOTE_KIND_UNSPECIFIED":         0,
@@ -300,6 +312,9 @@ var (
 		"NOTE_KIND_ASSUMED_INGRESS":     15,
 		"NOTE_KIND_CAPACITY_EXCEEDED":   16,
 		"NOTE_KIND_NARROW_COUNTER":      17,
+		"NOTE_KIND_LATE_TRAFFIC":        18,
+		"NOTE_KIND_MET_BY_DROPPING":     19,
+		"NOTE_KIND_HIDDEN_WAIT":         20,
 	}
 )
 
@@ -356,9 +371,9 @@ type PeriodReport struct {
 	// Bounds if each slot draws afresh from the period's histogram. Unset if
 	// that model was not asked for.
 	Independent *ModelReport `protobuf:"bytes,10,opt,name=independent,proto3" json:"independent,omitempty"`
-	// Bounds if runs of consecutive slots are drawn afresh. Its queue figures are
-	// taken where runs end; its loss and throughput cover every slot. Unset if
-	// that model was not asked for.
+	// Bounds if runs of consecutive slots are drawn afresh. Its average covers every
+	// slot. Its end has the last run's loss and throughput, and the queue after it.
+	// Unset if that model was not asked for.
 	Correlated *ModelReport `protobuf:"bytes,11,opt,name=correlated,proto3" json:"correlated,omitempty"`
 	// False if the order of the samples matters to this queue: shuffled, they
 	// give it clearly another backlog or loss. A note then says how.
@@ -796,9 +811,12 @@ type EstimatedQuantile struct {
 	// The level, in bits.
 	QueueBits float64 `protobuf:"fixed64,2,opt,name=queue_bits,json=queueBits,proto3" json:"queue_bits,omitempty"`
 	// The wait behind that backlog, in seconds.
-	WaitSeconds   float64 `protobuf:"fixed64,3,opt,name=wait_seconds,json=waitSeconds,proto3" json:"wait_seconds,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	WaitSeconds float64 `protobuf:"fixed64,3,opt,name=wait_seconds,json=waitSeconds,proto3" json:"wait_seconds,omitempty"`
+	// The wait that the same share of the delivered bits stays within, in seconds.
+	// Unset in a report that is older than this field.
+	TrafficWaitSeconds *wrapperspb.DoubleValue `protobuf:"bytes,4,opt,name=traffic_wait_seconds,json=trafficWaitSeconds,proto3" json:"traffic_wait_seconds,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *EstimatedQuantile) Reset() {
@@ -850,6 +868,13 @@ func (x *EstimatedQuantile) GetWaitSeconds() float64 {
 		return x.WaitSeconds
 	}
 	return 0
+}
+
+func (x *EstimatedQuantile) GetTrafficWaitSeconds() *wrapperspb.DoubleValue {
+	if x != nil {
+		return x.TrafficWaitSeconds
+	}
+	return nil
 }
 
 // Note is a caution that applies to an answer.
@@ -939,8 +964,14 @@ type Observed struct {
 	// what a busy port sent. It is wider than exact if readings fell inside the
 	// slots. Unset with RED, and if no slot is known.
 	PossibleLossRatio *Bracket `protobuf:"bytes,11,opt,name=possible_loss_ratio,json=possibleLossRatio,proto3" json:"possible_loss_ratio,omitempty"`
-	unknownFields     protoimpl.UnknownFields
-	sizeCache         protoimpl.SizeCache
+	// One entry for each of Detail.quantiles, in that order. Empty if no slot is
+	// known, and in a report that is older than this field.
+	Quantiles []*ObservedQuantile `protobuf:"bytes,12,rep,name=quantiles,proto3" json:"quantiles,omitempty"`
+	// The mean wait of a delivered bit, in seconds. Unset with no quantiles, and with
+	// a service for each slot.
+	MeanTrafficWaitSeconds *wrapperspb.DoubleValue `protobuf:"bytes,13,opt,name=mean_traffic_wait_seconds,json=meanTrafficWaitSeconds,proto3" json:"mean_traffic_wait_seconds,omitempty"`
+	unknownFields          protoimpl.UnknownFields
+	sizeCache              protoimpl.SizeCache
 }
 
 func (x *Observed) Reset() {
@@ -1050,6 +1081,95 @@ func (x *Observed) GetPossibleLossRatio() *Bracket {
 	return nil
 }
 
+func (x *Observed) GetQuantiles() []*ObservedQuantile {
+	if x != nil {
+		return x.Quantiles
+	}
+	return nil
+}
+
+func (x *Observed) GetMeanTrafficWaitSeconds() *wrapperspb.DoubleValue {
+	if x != nil {
+		return x.MeanTrafficWaitSeconds
+	}
+	return nil
+}
+
+// ObservedQuantile is what the replay stayed within, for a share of the time and for
+// that share of the traffic.
+type ObservedQuantile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The share, such as 0.99.
+	Quantile float64 `protobuf:"fixed64,1,opt,name=quantile,proto3" json:"quantile,omitempty"`
+	// The least level that this share of the slots ended within, in bits.
+	QueueBits float64 `protobuf:"fixed64,2,opt,name=queue_bits,json=queueBits,proto3" json:"queue_bits,omitempty"`
+	// The wait behind that backlog, in seconds.
+	WaitSeconds float64 `protobuf:"fixed64,3,opt,name=wait_seconds,json=waitSeconds,proto3" json:"wait_seconds,omitempty"`
+	// The wait that this share of the delivered bits stayed within, in seconds, as
+	// TrafficWait defines it. Unset with a service for each slot.
+	TrafficWaitSeconds *wrapperspb.DoubleValue `protobuf:"bytes,4,opt,name=traffic_wait_seconds,json=trafficWaitSeconds,proto3" json:"traffic_wait_seconds,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
+}
+
+func (x *ObservedQuantile) Reset() {
+	*x = ObservedQuantile{}
+	mi := &file_qbound_v1_report_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ObservedQuantile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ObservedQuantile) ProtoMessage() {}
+
+func (x *ObservedQuantile) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_report_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ObservedQuantile.ProtoReflect.Descriptor instead.
+func (*ObservedQuantile) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *ObservedQuantile) GetQuantile() float64 {
+	if x != nil {
+		return x.Quantile
+	}
+	return 0
+}
+
+func (x *ObservedQuantile) GetQueueBits() float64 {
+	if x != nil {
+		return x.QueueBits
+	}
+	return 0
+}
+
+func (x *ObservedQuantile) GetWaitSeconds() float64 {
+	if x != nil {
+		return x.WaitSeconds
+	}
+	return 0
+}
+
+func (x *ObservedQuantile) GetTrafficWaitSeconds() *wrapperspb.DoubleValue {
+	if x != nil {
+		return x.TrafficWaitSeconds
+	}
+	return nil
+}
+
 // Burst is a stretch of the replay in which every slot left a backlog or lost
 // traffic. It is cut at the ends of its period.
 type Burst struct {
@@ -1068,7 +1188,7 @@ type Burst struct {
 
 func (x *Burst) Reset() {
 	*x = Burst{}
-	mi := &file_qbound_v1_report_proto_msgTypes[6]
+	mi := &file_qbound_v1_report_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1080,7 +1200,7 @@ func (x *Burst) String() string {
 func (*Burst) ProtoMessage() {}
 
 func (x *Burst) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[6]
+	mi := &file_qbound_v1_report_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1093,7 +1213,7 @@ func (x *Burst) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Burst.ProtoReflect.Descriptor instead.
 func (*Burst) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{6}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Burst) GetFirstSlot() uint64 {
@@ -1158,13 +1278,16 @@ type ModelReport struct {
 	// That of a batch in a slot of the period, chosen at random, in seconds. Unset
 	// without Detail.response_time, and in the correlated model.
 	ResponseSeconds *ResponseTime `protobuf:"bytes,12,opt,name=response_seconds,json=responseSeconds,proto3" json:"response_seconds,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The wait of a delivered bit of the period, chosen at random. Unset with a
+	// service for each slot, and in a report that is older than this field.
+	TrafficWaitSeconds *TrafficWait `protobuf:"bytes,13,opt,name=traffic_wait_seconds,json=trafficWaitSeconds,proto3" json:"traffic_wait_seconds,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ModelReport) Reset() {
 	*x = ModelReport{}
-	mi := &file_qbound_v1_report_proto_msgTypes[7]
+	mi := &file_qbound_v1_report_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1176,7 +1299,7 @@ func (x *ModelReport) String() string {
 func (*ModelReport) ProtoMessage() {}
 
 func (x *ModelReport) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[7]
+	mi := &file_qbound_v1_report_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1189,7 +1312,7 @@ func (x *ModelReport) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ModelReport.ProtoReflect.Descriptor instead.
 func (*ModelReport) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{7}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ModelReport) GetCoupled() bool {
@@ -1276,6 +1399,70 @@ func (x *ModelReport) GetResponseSeconds() *ResponseTime {
 	return nil
 }
 
+func (x *ModelReport) GetTrafficWaitSeconds() *TrafficWait {
+	if x != nil {
+		return x.TrafficWaitSeconds
+	}
+	return nil
+}
+
+// TrafficWait brackets the wait behind the backlog as traffic feels it, in seconds.
+// Each delivered bit counts once, where Measures counts each slot, idle or not. Lost
+// bits have no wait. It is read at the ends of slots, so it resolves about one slot.
+type TrafficWait struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The mean.
+	Mean *Bracket `protobuf:"bytes,1,opt,name=mean,proto3" json:"mean,omitempty"`
+	// One entry for each of Detail.quantiles, in that order.
+	Quantiles     []*TimeQuantile `protobuf:"bytes,2,rep,name=quantiles,proto3" json:"quantiles,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TrafficWait) Reset() {
+	*x = TrafficWait{}
+	mi := &file_qbound_v1_report_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TrafficWait) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TrafficWait) ProtoMessage() {}
+
+func (x *TrafficWait) ProtoReflect() protoreflect.Message {
+	mi := &file_qbound_v1_report_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TrafficWait.ProtoReflect.Descriptor instead.
+func (*TrafficWait) Descriptor() ([]byte, []int) {
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *TrafficWait) GetMean() *Bracket {
+	if x != nil {
+		return x.Mean
+	}
+	return nil
+}
+
+func (x *TrafficWait) GetQuantiles() []*TimeQuantile {
+	if x != nil {
+		return x.Quantiles
+	}
+	return nil
+}
+
 // Grid is the set of queue levels that the solver worked on.
 type Grid struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1293,7 +1480,7 @@ type Grid struct {
 
 func (x *Grid) Reset() {
 	*x = Grid{}
-	mi := &file_qbound_v1_report_proto_msgTypes[8]
+	mi := &file_qbound_v1_report_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1305,7 +1492,7 @@ func (x *Grid) String() string {
 func (*Grid) ProtoMessage() {}
 
 func (x *Grid) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[8]
+	mi := &file_qbound_v1_report_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1318,7 +1505,7 @@ func (x *Grid) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Grid.ProtoReflect.Descriptor instead.
 func (*Grid) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{8}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Grid) GetUnit() float64 {
@@ -1353,7 +1540,7 @@ type Measures struct {
 	LossRatio *Bracket `protobuf:"bytes,3,opt,name=loss_ratio,json=lossRatio,proto3" json:"loss_ratio,omitempty"`
 	// The mean rate of departures, in bit/s.
 	ThroughputBitsPerSecond *Bracket `protobuf:"bytes,4,opt,name=throughput_bits_per_second,json=throughputBitsPerSecond,proto3" json:"throughput_bits_per_second,omitempty"`
-	// The mean wait behind the backlog, in seconds: the queue over the capacity.
+	// The mean wait behind the backlog over time, in seconds: the queue over the capacity.
 	// Infinite for a backlog on a link with no capacity.
 	MeanWaitSeconds *Bracket `protobuf:"bytes,5,opt,name=mean_wait_seconds,json=meanWaitSeconds,proto3" json:"mean_wait_seconds,omitempty"`
 	// One entry for each of Detail.quantiles, in that order.
@@ -1364,7 +1551,7 @@ type Measures struct {
 
 func (x *Measures) Reset() {
 	*x = Measures{}
-	mi := &file_qbound_v1_report_proto_msgTypes[9]
+	mi := &file_qbound_v1_report_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1376,7 +1563,7 @@ func (x *Measures) String() string {
 func (*Measures) ProtoMessage() {}
 
 func (x *Measures) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[9]
+	mi := &file_qbound_v1_report_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1389,7 +1576,7 @@ func (x *Measures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Measures.ProtoReflect.Descriptor instead.
 func (*Measures) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{9}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Measures) GetFullProbability() *Bracket {
@@ -1434,8 +1621,8 @@ func (x *Measures) GetQuantiles() []*Quantile {
 	return nil
 }
 
-// Quantile brackets the least level that the queue stays within, with a given
-// probability.
+// Quantile brackets the least level that the queue stays within, for a given share
+// of the time.
 type Quantile struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The probability, such as 0.99.
@@ -1450,7 +1637,7 @@ type Quantile struct {
 
 func (x *Quantile) Reset() {
 	*x = Quantile{}
-	mi := &file_qbound_v1_report_proto_msgTypes[10]
+	mi := &file_qbound_v1_report_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1462,7 +1649,7 @@ func (x *Quantile) String() string {
 func (*Quantile) ProtoMessage() {}
 
 func (x *Quantile) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[10]
+	mi := &file_qbound_v1_report_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1475,7 +1662,7 @@ func (x *Quantile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Quantile.ProtoReflect.Descriptor instead.
 func (*Quantile) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{10}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Quantile) GetQuantile() float64 {
@@ -1524,7 +1711,7 @@ type Envelope struct {
 
 func (x *Envelope) Reset() {
 	*x = Envelope{}
-	mi := &file_qbound_v1_report_proto_msgTypes[11]
+	mi := &file_qbound_v1_report_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1536,7 +1723,7 @@ func (x *Envelope) String() string {
 func (*Envelope) ProtoMessage() {}
 
 func (x *Envelope) ProtoReflect() protoreflect.Message {
-	mi := &file_qbound_v1_report_proto_msgTypes[11]
+	mi := &file_qbound_v1_report_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1549,7 +1736,7 @@ func (x *Envelope) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Envelope.ProtoReflect.Descriptor instead.
 func (*Envelope) Descriptor() ([]byte, []int) {
-	return file_qbound_v1_report_proto_rawDescGZIP(), []int{11}
+	return file_qbound_v1_report_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Envelope) GetPeriods() uint32 {
@@ -1643,15 +1830,16 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x04gmin\x18\x06 \x01(\v2\x1e.qbound.v1.DistributionBracketR\x04gmin\x122\n" +
 	"\x04gcur\x18\a \x01(\v2\x1e.qbound.v1.DistributionBracketR\x04gcur\x122\n" +
 	"\x04gmax\x18\b \x01(\v2\x1e.qbound.v1.DistributionBracketR\x04gmax\x128\n" +
-	"\bheadroom\x18\t \x01(\v2\x1c.google.protobuf.DoubleValueR\bheadroom\"q\n" +
+	"\bheadroom\x18\t \x01(\v2\x1c.google.protobuf.DoubleValueR\bheadroom\"\xc1\x01\n" +
 	"\x11EstimatedQuantile\x12\x1a\n" +
 	"\bquantile\x18\x01 \x01(\x01R\bquantile\x12\x1d\n" +
 	"\n" +
 	"queue_bits\x18\x02 \x01(\x01R\tqueueBits\x12!\n" +
-	"\fwait_seconds\x18\x03 \x01(\x01R\vwaitSeconds\"C\n" +
+	"\fwait_seconds\x18\x03 \x01(\x01R\vwaitSeconds\x12N\n" +
+	"\x14traffic_wait_seconds\x18\x04 \x01(\v2\x1c.google.protobuf.DoubleValueR\x12trafficWaitSeconds\"C\n" +
 	"\x04Note\x12'\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x13.qbound.v1.NoteKindR\x04kind\x12\x12\n" +
-	"\x04text\x18\x02 \x01(\tR\x04text\"\xe8\x03\n" +
+	"\x04text\x18\x02 \x01(\tR\x04text\"\xfc\x04\n" +
 	"\bObserved\x12\x1d\n" +
 	"\n" +
 	"loss_ratio\x18\x01 \x01(\x01R\tlossRatio\x12\x1b\n" +
@@ -1666,13 +1854,21 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x06bursts\x18\t \x03(\v2\x10.qbound.v1.BurstR\x06bursts\x128\n" +
 	"\x19peak_rate_bits_per_second\x18\n" +
 	" \x01(\x01R\x15peakRateBitsPerSecond\x12B\n" +
-	"\x13possible_loss_ratio\x18\v \x01(\v2\x12.qbound.v1.BracketR\x11possibleLossRatio\"\x81\x01\n" +
+	"\x13possible_loss_ratio\x18\v \x01(\v2\x12.qbound.v1.BracketR\x11possibleLossRatio\x129\n" +
+	"\tquantiles\x18\f \x03(\v2\x1b.qbound.v1.ObservedQuantileR\tquantiles\x12W\n" +
+	"\x19mean_traffic_wait_seconds\x18\r \x01(\v2\x1c.google.protobuf.DoubleValueR\x16meanTrafficWaitSeconds\"\xc0\x01\n" +
+	"\x10ObservedQuantile\x12\x1a\n" +
+	"\bquantile\x18\x01 \x01(\x01R\bquantile\x12\x1d\n" +
+	"\n" +
+	"queue_bits\x18\x02 \x01(\x01R\tqueueBits\x12!\n" +
+	"\fwait_seconds\x18\x03 \x01(\x01R\vwaitSeconds\x12N\n" +
+	"\x14traffic_wait_seconds\x18\x04 \x01(\v2\x1c.google.protobuf.DoubleValueR\x12trafficWaitSeconds\"\x81\x01\n" +
 	"\x05Burst\x12\x1d\n" +
 	"\n" +
 	"first_slot\x18\x01 \x01(\x04R\tfirstSlot\x12\x14\n" +
 	"\x05slots\x18\x02 \x01(\rR\x05slots\x12&\n" +
 	"\x0fpeak_queue_bits\x18\x03 \x01(\x01R\rpeakQueueBits\x12\x1b\n" +
-	"\tlost_bits\x18\x04 \x01(\x01R\blostBits\"\xbc\x04\n" +
+	"\tlost_bits\x18\x04 \x01(\x01R\blostBits\"\x86\x05\n" +
 	"\vModelReport\x12\x18\n" +
 	"\acoupled\x18\x01 \x01(\bR\acoupled\x12#\n" +
 	"\rcoupling_slot\x18\x02 \x01(\rR\fcouplingSlot\x12#\n" +
@@ -1688,7 +1884,11 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x06losses\x18\n" +
 	" \x01(\v2\x1e.qbound.v1.DistributionBracketR\x06losses\x12\x1b\n" +
 	"\trun_slots\x18\v \x01(\rR\brunSlots\x12B\n" +
-	"\x10response_seconds\x18\f \x01(\v2\x17.qbound.v1.ResponseTimeR\x0fresponseSeconds\"J\n" +
+	"\x10response_seconds\x18\f \x01(\v2\x17.qbound.v1.ResponseTimeR\x0fresponseSeconds\x12H\n" +
+	"\x14traffic_wait_seconds\x18\r \x01(\v2\x16.qbound.v1.TrafficWaitR\x12trafficWaitSeconds\"l\n" +
+	"\vTrafficWait\x12&\n" +
+	"\x04mean\x18\x01 \x01(\v2\x12.qbound.v1.BracketR\x04mean\x125\n" +
+	"\tquantiles\x18\x02 \x03(\v2\x17.qbound.v1.TimeQuantileR\tquantiles\"J\n" +
 	"\x04Grid\x12\x12\n" +
 	"\x04unit\x18\x01 \x01(\x01R\x04unit\x12\x14\n" +
 	"\x05cells\x18\x02 \x01(\rR\x05cells\x12\x18\n" +
@@ -1728,7 +1928,7 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x13VERDICT_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vVERDICT_MET\x10\x01\x12\x14\n" +
 	"\x10VERDICT_VIOLATED\x10\x02\x12\x15\n" +
-	"\x11VERDICT_UNDECIDED\x10\x03*\x9c\x04\n" +
+	"\x11VERDICT_UNDECIDED\x10\x03*\xf2\x04\n" +
 	"\bNoteKind\x12\x19\n" +
 	"\x15NOTE_KIND_UNSPECIFIED\x10\x00\x12\x1b\n" +
 	"\x17NOTE_KIND_ORDER_MATTERS\x10\x01\x12\x1a\n" +
@@ -1748,7 +1948,10 @@ const file_qbound_v1_report_proto_rawDesc = "" +
 	"\x1aNOTE_KIND_PROFILE_MISMATCH\x10\x0e\x12\x1d\n" +
 	"\x19NOTE_KIND_ASSUMED_INGRESS\x10\x0f\x12\x1f\n" +
 	"\x1bNOTE_KIND_CAPACITY_EXCEEDED\x10\x10\x12\x1c\n" +
-	"\x18NOTE_KIND_NARROW_COUNTER\x10\x11B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"\x18NOTE_KIND_NARROW_COUNTER\x10\x11\x12\x1a\n" +
+	"\x16NOTE_KIND_LATE_TRAFFIC\x10\x12\x12\x1d\n" +
+	"\x19NOTE_KIND_MET_BY_DROPPING\x10\x13\x12\x19\n" +
+	"\x15NOTE_KIND_HIDDEN_WAIT\x10\x14B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_report_proto_rawDescOnce sync.Once
@@ -1763,7 +1966,7 @@ func file_qbound_v1_report_proto_rawDescGZIP() []byte {
 }
 
 var file_qbound_v1_report_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_qbound_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_qbound_v1_report_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_qbound_v1_report_proto_goTypes = []any{
 	(Evidence)(0),                  // 0: qbound.v1.Evidence
 	(EstimateSource)(0),            // 1: qbound.v1.EstimateSource
@@ -1775,73 +1978,83 @@ var file_qbound_v1_report_proto_goTypes = []any{
 	(*EstimatedQuantile)(nil),      // 7: qbound.v1.EstimatedQuantile
 	(*Note)(nil),                   // 8: qbound.v1.Note
 	(*Observed)(nil),               // 9: qbound.v1.Observed
-	(*Burst)(nil),                  // 10: qbound.v1.Burst
-	(*ModelReport)(nil),            // 11: qbound.v1.ModelReport
-	(*Grid)(nil),                   // 12: qbound.v1.Grid
-	(*Measures)(nil),               // 13: qbound.v1.Measures
-	(*Quantile)(nil),               // 14: qbound.v1.Quantile
-	(*Envelope)(nil),               // 15: qbound.v1.Envelope
-	(*Settings)(nil),               // 16: qbound.v1.Settings
-	(Model)(0),                     // 17: qbound.v1.Model
-	(*wrapperspb.DoubleValue)(nil), // 18: google.protobuf.DoubleValue
-	(*Bracket)(nil),                // 19: qbound.v1.Bracket
-	(*durationpb.Duration)(nil),    // 20: google.protobuf.Duration
-	(*DistributionBracket)(nil),    // 21: qbound.v1.DistributionBracket
-	(*ResponseTime)(nil),           // 22: qbound.v1.ResponseTime
+	(*ObservedQuantile)(nil),       // 10: qbound.v1.ObservedQuantile
+	(*Burst)(nil),                  // 11: qbound.v1.Burst
+	(*ModelReport)(nil),            // 12: qbound.v1.ModelReport
+	(*TrafficWait)(nil),            // 13: qbound.v1.TrafficWait
+	(*Grid)(nil),                   // 14: qbound.v1.Grid
+	(*Measures)(nil),               // 15: qbound.v1.Measures
+	(*Quantile)(nil),               // 16: qbound.v1.Quantile
+	(*Envelope)(nil),               // 17: qbound.v1.Envelope
+	(*Settings)(nil),               // 18: qbound.v1.Settings
+	(Model)(0),                     // 19: qbound.v1.Model
+	(*wrapperspb.DoubleValue)(nil), // 20: google.protobuf.DoubleValue
+	(*Bracket)(nil),                // 21: qbound.v1.Bracket
+	(*durationpb.Duration)(nil),    // 22: google.protobuf.Duration
+	(*DistributionBracket)(nil),    // 23: qbound.v1.DistributionBracket
+	(*ResponseTime)(nil),           // 24: qbound.v1.ResponseTime
+	(*TimeQuantile)(nil),           // 25: qbound.v1.TimeQuantile
 }
 var file_qbound_v1_report_proto_depIdxs = []int32{
-	16, // 0: qbound.v1.PeriodReport.settings:type_name -> qbound.v1.Settings
+	18, // 0: qbound.v1.PeriodReport.settings:type_name -> qbound.v1.Settings
 	9,  // 1: qbound.v1.PeriodReport.observed:type_name -> qbound.v1.Observed
-	11, // 2: qbound.v1.PeriodReport.independent:type_name -> qbound.v1.ModelReport
-	11, // 3: qbound.v1.PeriodReport.correlated:type_name -> qbound.v1.ModelReport
-	17, // 4: qbound.v1.PeriodReport.leading_model:type_name -> qbound.v1.Model
+	12, // 2: qbound.v1.PeriodReport.independent:type_name -> qbound.v1.ModelReport
+	12, // 3: qbound.v1.PeriodReport.correlated:type_name -> qbound.v1.ModelReport
+	19, // 4: qbound.v1.PeriodReport.leading_model:type_name -> qbound.v1.Model
 	2,  // 5: qbound.v1.PeriodReport.verdict:type_name -> qbound.v1.Verdict
-	18, // 6: qbound.v1.PeriodReport.headroom:type_name -> google.protobuf.DoubleValue
+	20, // 6: qbound.v1.PeriodReport.headroom:type_name -> google.protobuf.DoubleValue
 	8,  // 7: qbound.v1.PeriodReport.notes:type_name -> qbound.v1.Note
 	5,  // 8: qbound.v1.PeriodReport.device:type_name -> qbound.v1.Device
 	6,  // 9: qbound.v1.PeriodReport.estimate:type_name -> qbound.v1.QueueEstimate
 	0,  // 10: qbound.v1.PeriodReport.evidence:type_name -> qbound.v1.Evidence
-	18, // 11: qbound.v1.PeriodReport.headroom_ceiling:type_name -> google.protobuf.DoubleValue
-	18, // 12: qbound.v1.Device.loss_ratio:type_name -> google.protobuf.DoubleValue
-	19, // 13: qbound.v1.Device.possible_loss_ratio:type_name -> qbound.v1.Bracket
-	18, // 14: qbound.v1.Device.peak_queue_bits:type_name -> google.protobuf.DoubleValue
-	18, // 15: qbound.v1.Device.peak_wait_seconds:type_name -> google.protobuf.DoubleValue
+	20, // 11: qbound.v1.PeriodReport.headroom_ceiling:type_name -> google.protobuf.DoubleValue
+	20, // 12: qbound.v1.Device.loss_ratio:type_name -> google.protobuf.DoubleValue
+	21, // 13: qbound.v1.Device.possible_loss_ratio:type_name -> qbound.v1.Bracket
+	20, // 14: qbound.v1.Device.peak_queue_bits:type_name -> google.protobuf.DoubleValue
+	20, // 15: qbound.v1.Device.peak_wait_seconds:type_name -> google.protobuf.DoubleValue
 	1,  // 16: qbound.v1.QueueEstimate.source:type_name -> qbound.v1.EstimateSource
-	20, // 17: qbound.v1.QueueEstimate.slot:type_name -> google.protobuf.Duration
+	22, // 17: qbound.v1.QueueEstimate.slot:type_name -> google.protobuf.Duration
 	7,  // 18: qbound.v1.QueueEstimate.quantiles:type_name -> qbound.v1.EstimatedQuantile
-	21, // 19: qbound.v1.QueueEstimate.gmin:type_name -> qbound.v1.DistributionBracket
-	21, // 20: qbound.v1.QueueEstimate.gcur:type_name -> qbound.v1.DistributionBracket
-	21, // 21: qbound.v1.QueueEstimate.gmax:type_name -> qbound.v1.DistributionBracket
-	18, // 22: qbound.v1.QueueEstimate.headroom:type_name -> google.protobuf.DoubleValue
-	3,  // 23: qbound.v1.Note.kind:type_name -> qbound.v1.NoteKind
-	10, // 24: qbound.v1.Observed.bursts:type_name -> qbound.v1.Burst
-	19, // 25: qbound.v1.Observed.possible_loss_ratio:type_name -> qbound.v1.Bracket
-	12, // 26: qbound.v1.ModelReport.grid:type_name -> qbound.v1.Grid
-	13, // 27: qbound.v1.ModelReport.end:type_name -> qbound.v1.Measures
-	13, // 28: qbound.v1.ModelReport.average:type_name -> qbound.v1.Measures
-	21, // 29: qbound.v1.ModelReport.gmin:type_name -> qbound.v1.DistributionBracket
-	21, // 30: qbound.v1.ModelReport.gcur:type_name -> qbound.v1.DistributionBracket
-	21, // 31: qbound.v1.ModelReport.gmax:type_name -> qbound.v1.DistributionBracket
-	21, // 32: qbound.v1.ModelReport.departures:type_name -> qbound.v1.DistributionBracket
-	21, // 33: qbound.v1.ModelReport.losses:type_name -> qbound.v1.DistributionBracket
-	22, // 34: qbound.v1.ModelReport.response_seconds:type_name -> qbound.v1.ResponseTime
-	19, // 35: qbound.v1.Measures.full_probability:type_name -> qbound.v1.Bracket
-	19, // 36: qbound.v1.Measures.mean_queue_bits:type_name -> qbound.v1.Bracket
-	19, // 37: qbound.v1.Measures.loss_ratio:type_name -> qbound.v1.Bracket
-	19, // 38: qbound.v1.Measures.throughput_bits_per_second:type_name -> qbound.v1.Bracket
-	19, // 39: qbound.v1.Measures.mean_wait_seconds:type_name -> qbound.v1.Bracket
-	14, // 40: qbound.v1.Measures.quantiles:type_name -> qbound.v1.Quantile
-	19, // 41: qbound.v1.Quantile.queue_bits:type_name -> qbound.v1.Bracket
-	19, // 42: qbound.v1.Quantile.wait_seconds:type_name -> qbound.v1.Bracket
-	13, // 43: qbound.v1.Envelope.bound:type_name -> qbound.v1.Measures
-	21, // 44: qbound.v1.Envelope.queue:type_name -> qbound.v1.DistributionBracket
-	12, // 45: qbound.v1.Envelope.grid:type_name -> qbound.v1.Grid
-	8,  // 46: qbound.v1.Envelope.notes:type_name -> qbound.v1.Note
-	47, // [47:47] is the sub-list for method output_type
-	47, // [47:47] is the sub-list for method input_type
-	47, // [47:47] is the sub-list for extension type_name
-	47, // [47:47] is the sub-list for extension extendee
-	0,  // [0:47] is the sub-list for field type_name
+	23, // 19: qbound.v1.QueueEstimate.gmin:type_name -> qbound.v1.DistributionBracket
+	23, // 20: qbound.v1.QueueEstimate.gcur:type_name -> qbound.v1.DistributionBracket
+	23, // 21: qbound.v1.QueueEstimate.gmax:type_name -> qbound.v1.DistributionBracket
+	20, // 22: qbound.v1.QueueEstimate.headroom:type_name -> google.protobuf.DoubleValue
+	20, // 23: qbound.v1.EstimatedQuantile.traffic_wait_seconds:type_name -> google.protobuf.DoubleValue
+	3,  // 24: qbound.v1.Note.kind:type_name -> qbound.v1.NoteKind
+	11, // 25: qbound.v1.Observed.bursts:type_name -> qbound.v1.Burst
+	21, // 26: qbound.v1.Observed.possible_loss_ratio:type_name -> qbound.v1.Bracket
+	10, // 27: qbound.v1.Observed.quantiles:type_name -> qbound.v1.ObservedQuantile
+	20, // 28: qbound.v1.Observed.mean_traffic_wait_seconds:type_name -> google.protobuf.DoubleValue
+	20, // 29: qbound.v1.ObservedQuantile.traffic_wait_seconds:type_name -> google.protobuf.DoubleValue
+	14, // 30: qbound.v1.ModelReport.grid:type_name -> qbound.v1.Grid
+	15, // 31: qbound.v1.ModelReport.end:type_name -> qbound.v1.Measures
+	15, // 32: qbound.v1.ModelReport.average:type_name -> qbound.v1.Measures
+	23, // 33: qbound.v1.ModelReport.gmin:type_name -> qbound.v1.DistributionBracket
+	23, // 34: qbound.v1.ModelReport.gcur:type_name -> qbound.v1.DistributionBracket
+	23, // 35: qbound.v1.ModelReport.gmax:type_name -> qbound.v1.DistributionBracket
+	23, // 36: qbound.v1.ModelReport.departures:type_name -> qbound.v1.DistributionBracket
+	23, // 37: qbound.v1.ModelReport.losses:type_name -> qbound.v1.DistributionBracket
+	24, // 38: qbound.v1.ModelReport.response_seconds:type_name -> qbound.v1.ResponseTime
+	13, // 39: qbound.v1.ModelReport.traffic_wait_seconds:type_name -> qbound.v1.TrafficWait
+	21, // 40: qbound.v1.TrafficWait.mean:type_name -> qbound.v1.Bracket
+	25, // 41: qbound.v1.TrafficWait.quantiles:type_name -> qbound.v1.TimeQuantile
+	21, // 42: qbound.v1.Measures.full_probability:type_name -> qbound.v1.Bracket
+	21, // 43: qbound.v1.Measures.mean_queue_bits:type_name -> qbound.v1.Bracket
+	21, // 44: qbound.v1.Measures.loss_ratio:type_name -> qbound.v1.Bracket
+	21, // 45: qbound.v1.Measures.throughput_bits_per_second:type_name -> qbound.v1.Bracket
+	21, // 46: qbound.v1.Measures.mean_wait_seconds:type_name -> qbound.v1.Bracket
+	16, // 47: qbound.v1.Measures.quantiles:type_name -> qbound.v1.Quantile
+	21, // 48: qbound.v1.Quantile.queue_bits:type_name -> qbound.v1.Bracket
+	21, // 49: qbound.v1.Quantile.wait_seconds:type_name -> qbound.v1.Bracket
+	15, // 50: qbound.v1.Envelope.bound:type_name -> qbound.v1.Measures
+	23, // 51: qbound.v1.Envelope.queue:type_name -> qbound.v1.DistributionBracket
+	14, // 52: qbound.v1.Envelope.grid:type_name -> qbound.v1.Grid
+	8,  // 53: qbound.v1.Envelope.notes:type_name -> qbound.v1.Note
+	54, // [54:54] is the sub-list for method output_type
+	54, // [54:54] is the sub-list for method input_type
+	54, // [54:54] is the sub-list for extension type_name
+	54, // [54:54] is the sub-list for extension extendee
+	0,  // [0:54] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_report_proto_init() }
@@ -1857,7 +2070,7 @@ func file_qbound_v1_report_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_qbound_v1_report_proto_rawDesc), len(file_qbound_v1_report_proto_rawDesc)),
 			NumEnums:      4,
-			NumMessages:   12,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

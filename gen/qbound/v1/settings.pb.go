@@ -560,13 +560,18 @@ type Objective struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The largest loss ratio, up to 1. Zero means no limit.
 	MaxLossRatio float64 `protobuf:"fixed64,1,opt,name=max_loss_ratio,json=maxLossRatio,proto3" json:"max_loss_ratio,omitempty"`
-	// The longest wait behind the backlog, at delay_quantile. Zero means no limit.
+	// The longest wait behind the backlog, for delay_quantile of the time. Idle time
+	// counts, so most of the traffic may wait longer. Zero means no limit.
 	MaxDelay *durationpb.Duration `protobuf:"bytes,2,opt,name=max_delay,json=maxDelay,proto3" json:"max_delay,omitempty"`
-	// The share of slots that must end within max_delay, above 0 and below 1.
-	// Zero means 0.99.
+	// The share of slots that must end within max_delay, and of the delivered bits
+	// that must wait within max_traffic_delay. Above 0 and below 1; zero means 0.99.
 	DelayQuantile float64 `protobuf:"fixed64,3,opt,name=delay_quantile,json=delayQuantile,proto3" json:"delay_quantile,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The longest wait behind the backlog, for delay_quantile of the delivered bits.
+	// Unless traffic is said to be even, slots show it to be met only with one slot
+	// to spare, and slots of over half of it need proof. Zero means no limit.
+	MaxTrafficDelay *durationpb.Duration `protobuf:"bytes,4,opt,name=max_traffic_delay,json=maxTrafficDelay,proto3" json:"max_traffic_delay,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Objective) Reset() {
@@ -618,6 +623,13 @@ func (x *Objective) GetDelayQuantile() float64 {
 		return x.DelayQuantile
 	}
 	return 0
+}
+
+func (x *Objective) GetMaxTrafficDelay() *durationpb.Duration {
+	if x != nil {
+		return x.MaxTrafficDelay
+	}
+	return nil
 }
 
 // SolverOptions trades time for narrower brackets. Every choice gives brackets
@@ -831,11 +843,12 @@ const file_qbound_v1_settings_proto_rawDesc = "" +
 	"\x05curve\x18\x01 \x03(\v2\x13.qbound.v1.RedPointR\x05curve\"4\n" +
 	"\bRedPoint\x12\x12\n" +
 	"\x04fill\x18\x01 \x01(\x01R\x04fill\x12\x14\n" +
-	"\x05admit\x18\x02 \x01(\x01R\x05admit\"\x90\x01\n" +
+	"\x05admit\x18\x02 \x01(\x01R\x05admit\"\xd7\x01\n" +
 	"\tObjective\x12$\n" +
 	"\x0emax_loss_ratio\x18\x01 \x01(\x01R\fmaxLossRatio\x126\n" +
 	"\tmax_delay\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\bmaxDelay\x12%\n" +
-	"\x0edelay_quantile\x18\x03 \x01(\x01R\rdelayQuantile\"\x7f\n" +
+	"\x0edelay_quantile\x18\x03 \x01(\x01R\rdelayQuantile\x12E\n" +
+	"\x11max_traffic_delay\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x0fmaxTrafficDelay\"\x7f\n" +
 	"\rSolverOptions\x12)\n" +
 	"\x06method\x18\x01 \x01(\x0e2\x11.qbound.v1.MethodR\x06method\x12\x12\n" +
 	"\x04unit\x18\x02 \x01(\x01R\x04unit\x12\x1b\n" +
@@ -899,12 +912,13 @@ var file_qbound_v1_settings_proto_depIdxs = []int32{
 	0,  // 9: qbound.v1.Settings.within_slots:type_name -> qbound.v1.WithinSlots
 	5,  // 10: qbound.v1.Red.curve:type_name -> qbound.v1.RedPoint
 	9,  // 11: qbound.v1.Objective.max_delay:type_name -> google.protobuf.Duration
-	2,  // 12: qbound.v1.SolverOptions.method:type_name -> qbound.v1.Method
-	13, // [13:13] is the sub-list for method output_type
-	13, // [13:13] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	9,  // 12: qbound.v1.Objective.max_traffic_delay:type_name -> google.protobuf.Duration
+	2,  // 13: qbound.v1.SolverOptions.method:type_name -> qbound.v1.Method
+	14, // [14:14] is the sub-list for method output_type
+	14, // [14:14] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_qbound_v1_settings_proto_init() }

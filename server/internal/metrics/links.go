@@ -38,8 +38,8 @@ var (
 	lossRatio    = perLink("loss_ratio", "Bounds on lost over offered traffic.", "model", "bound")
 	full         = perLink("full_probability", "Bounds on the probability that the buffer is full.", "model", "bound")
 	meanQueue    = perLink("mean_queue_bytes", "Bounds on the mean queue.", "model", "bound")
-	meanWait     = perLink("mean_wait_seconds", "Bounds on the mean wait.", "model", "bound")
-	wait         = perLink("wait_seconds", "Bounds on the wait that is kept within with a probability.", "model", "probability", "bound")
+	meanWait     = perLink("mean_wait_seconds", "Bounds on the mean wait, over time.", "model", "bound")
+	wait         = perLink("wait_seconds", "Bounds on the wait that is kept within for a share of the time.", "model", "probability", "bound")
 	throughput   = perLink("throughput_bytes_per_second", "Bounds on the mean rate of departures.", "model", "bound")
 	coupled      = perLink("coupled", "1 if the period ends in its steady state however it began.", "model")
 	leading      = perLink("leading_model", "1 for the model to act on, and 0 for the other.", "model")
@@ -48,6 +48,9 @@ var (
 	load         = perLink("load_ratio", "Offered traffic over capacity.")
 	headroom     = perLink("headroom_ratio", "The factor by which traffic is proven to be able to grow with the objective met.")
 	missing      = perLink("missing_ratio", "The share of slots whose traffic is unknown.")
+
+	meanTrafficWait = perLink("mean_traffic_wait_seconds", "Bounds on the mean wait of the delivered traffic.", "model", "bound")
+	trafficWait     = perLink("traffic_wait_seconds", "Bounds on the wait that a share of the delivered traffic keeps within.", "model", "probability", "bound")
 
 	restsOn      = perLink("evidence", "1 for what the verdict rests on, and 0 for the others.", "evidence")
 	note         = perLink("note", "1 for each kind of note that the report has, and 0 for the others.", "kind")
@@ -59,17 +62,21 @@ var (
 	devicePeakQueue = perLink("device_peak_queue_bytes", "The longest queue, as the device measured it.")
 	devicePeakWait  = perLink("device_peak_wait_seconds", "The time to send that queue.")
 
-	estimatedLoss      = perLink("estimated_loss_ratio", "An estimate of lost over offered traffic. It is no bound.")
-	estimatedMeanQueue = perLink("estimated_mean_queue_bytes", "An estimate of the mean queue. It is no bound.")
-	estimatedWait      = perLink("estimated_wait_seconds", "An estimate of the wait that is kept within with a probability. It is no bound.", "probability")
-	estimatedHeadroom  = perLink("estimated_headroom_ratio", "An estimate of the factor by which traffic could grow. It is no bound.")
+	estimatedLoss        = perLink("estimated_loss_ratio", "An estimate of lost over offered traffic. It is no bound.")
+	estimatedMeanQueue   = perLink("estimated_mean_queue_bytes", "An estimate of the mean queue. It is no bound.")
+	estimatedWait        = perLink("estimated_wait_seconds", "An estimate of the wait that is kept within for a share of the time. It is no bound.", "probability")
+	estimatedTrafficWait = perLink("estimated_traffic_wait_seconds", "An estimate of the wait that a share of the delivered traffic keeps within. It is no bound.", "probability")
+	estimatedHeadroom    = perLink("estimated_headroom_ratio", "An estimate of the factor by which traffic could grow. It is no bound.")
 
-	observedLoss       = perLink("observed_loss_ratio", "Lost over offered traffic, in the replay.")
-	observedFull       = perLink("observed_full_ratio", "The share of slots that ended with the buffer full, in the replay.")
-	observedMeanQueue  = perLink("observed_mean_queue_bytes", "The mean queue, in the replay.")
-	observedMaxQueue   = perLink("observed_max_queue_bytes", "The longest queue, in the replay.")
-	observedMaxWait    = perLink("observed_max_wait_seconds", "The longest wait, in the replay.")
-	observedThroughput = perLink("observed_throughput_bytes_per_second", "The mean rate of departures, in the replay.")
+	observedLoss            = perLink("observed_loss_ratio", "Lost over offered traffic, in the replay.")
+	observedFull            = perLink("observed_full_ratio", "The share of slots that ended with the buffer full, in the replay.")
+	observedMeanQueue       = perLink("observed_mean_queue_bytes", "The mean queue, in the replay.")
+	observedMaxQueue        = perLink("observed_max_queue_bytes", "The longest queue, in the replay.")
+	observedMaxWait         = perLink("observed_max_wait_seconds", "The longest wait, in the replay.")
+	observedWait            = perLink("observed_wait_seconds", "The wait that was kept within for a share of the time, in the replay.", "probability")
+	observedTrafficWait     = perLink("observed_traffic_wait_seconds", "The wait that a share of the delivered traffic kept within, in the replay.", "probability")
+	observedMeanTrafficWait = perLink("observed_mean_traffic_wait_seconds", "The mean wait of the delivered traffic, in the replay.")
+	observedThroughput      = perLink("observed_throughput_bytes_per_second", "The mean rate of departures, in the replay.")
 )
 
 var verdicts = map[qboundv1.Verdict]string{
@@ -130,9 +137,9 @@ func (s series) gauge(d *prometheus.Desc, v float64, labels ...string) {
 }
 
 // optional sends v divided by per, unless it is unknown.
-func (s series) optional(d *prometheus.Desc, v *wrapperspb.DoubleValue, per float64) {
+func (s series) optional(d *prometheus.Desc, v *wrapperspb.DoubleValue, per float64, labels ...string) {
 	if v != nil {
-		s.gauge(d, v.GetValue()/per)
+		s.gauge(d, v.GetValue()/per, labels...)
 	}
 }
 
@@ -230,6 +237,7 @@ func (s series) estimate(e *qboundv1.QueueEstimate) {
 	s.optional(estimatedHeadroom, e.GetHeadroom(), 1)
 	for probability, q := range byProbability(e.GetQuantiles()) {
 		s.gauge(estimatedWait, q.GetWaitSeconds(), probability)
+		s.optional(estimatedTrafficWait, q.GetTrafficWaitSeconds(), 1, probability)
 	}
 }
 
@@ -242,6 +250,11 @@ func (s series) replay(r *qboundv1.PeriodReport) {
 	s.gauge(observedMaxQueue, o.GetMaxQueueBits()/bitsPerByte)
 	s.gauge(observedMaxWait, o.GetMaxWaitSeconds())
 	s.gauge(observedThroughput, o.GetThroughputBitsPerSecond()/bitsPerByte)
+	s.optional(observedMeanTrafficWait, o.GetMeanTrafficWaitSeconds(), 1)
+	for probability, q := range byProbability(o.GetQuantiles()) {
+		s.gauge(observedWait, q.GetWaitSeconds(), probability)
+		s.optional(observedTrafficWait, q.GetTrafficWaitSeconds(), 1, probability)
+	}
 }
 
 func (s series) model(name string, m *qboundv1.ModelReport, leads bool) {
@@ -258,6 +271,10 @@ func (s series) model(name string, m *qboundv1.ModelReport, leads bool) {
 	s.bracket(throughput, average.GetThroughputBitsPerSecond(), bitsPerByte, name)
 	for probability, q := range byProbability(average.GetQuantiles()) {
 		s.bracket(wait, q.GetWaitSeconds(), 1, name, probability)
+	}
+	s.bracket(meanTrafficWait, m.GetTrafficWaitSeconds().GetMean(), 1, name)
+	for probability, q := range byProbability(m.GetTrafficWaitSeconds().GetQuantiles()) {
+		s.bracket(trafficWait, q.GetTime(), 1, name, probability)
 	}
 }
 

@@ -73,7 +73,21 @@ func TestSeries(t *testing.T) {
 				`verdict{link="a",verdict="violated"} 1`, `verdict{link="a",verdict="met"} 0`,
 				`missing_ratio{link="a"} 0.25`, `load_ratio{link="a"} 0.5`, `observed_max_queue_bytes{link="a"} 10`,
 			},
-			absent: []string{`leading_model{link="a",model="independent"}`, "headroom_ratio", "full_probability", "evidence", "device_", "estimated_", "possible_"},
+			absent: []string{`leading_model{link="a",model="independent"}`, "headroom_ratio", "full_probability", "evidence", "device_", "estimated_", "possible_", "traffic_", "observed_mean_traffic"},
+		},
+		{
+			name: "the traffic's waits",
+			links: []string{`name: "a" status {latest {
+				slots: 4 observed {mean_traffic_wait_seconds {value: 2} quantiles {quantile: 0.99 wait_seconds: 1 traffic_wait_seconds {value: 5}}}
+				correlated {traffic_wait_seconds {mean {lower: 1 upper: 3} quantiles {quantile: 0.99 time {lower: 4 upper: 6}}}}
+				estimate {quantiles {quantile: 0.99 traffic_wait_seconds {value: 7}}}
+			}}`},
+			want: []string{
+				`traffic_wait_seconds{bound="upper",link="a",model="correlated",probability="0.99"} 6`,
+				`mean_traffic_wait_seconds{bound="lower",link="a",model="correlated"} 1`, `observed_mean_traffic_wait_seconds{link="a"} 2`,
+				`observed_traffic_wait_seconds{link="a",probability="0.99"} 5`, `observed_wait_seconds{link="a",probability="0.99"} 1`,
+				`estimated_traffic_wait_seconds{link="a",probability="0.99"} 7`,
+			},
 		},
 		{
 			name: "the device's counts, with an unknown buffer",

@@ -7,7 +7,8 @@ interface Bracket { lower: Numeric; upper: Numeric }
 interface Distribution { values: Numeric[]; tail: number[] }
 interface DistributionBracket { lower: Distribution; upper: Distribution }
 interface Note { kind: string; text: string }
-interface Objective { max_loss_ratio: number; max_delay?: string | null; delay_quantile: number }
+interface Objective { max_loss_ratio: number; max_delay?: string | null; max_traffic_delay?: string | null; delay_quantile: number }
+interface PlainQuantile { quantile: number; wait_seconds: Numeric; traffic_wait_seconds?: Numeric | null }
 
 interface Settings {
   slot: string;
@@ -32,6 +33,7 @@ interface Transients {
 interface ModelReport extends Transients {
   coupled: boolean;
   average: { loss_ratio: Bracket; mean_wait_seconds: Bracket };
+  traffic_wait_seconds?: { quantiles: { quantile: number; time: Bracket }[] } | null;
 }
 
 interface Device {
@@ -45,6 +47,7 @@ interface QueueEstimate extends Transients {
   source: string;
   loss_ratio: number;
   mean_queue_bits: number;
+  quantiles: PlainQuantile[];
   headroom?: Numeric | null;
 }
 
@@ -62,6 +65,7 @@ interface PeriodReport {
     max_queue_bits: number;
     max_wait_seconds: Numeric;
     peak_rate_bits_per_second: number;
+    quantiles?: PlainQuantile[];
     bursts: { first_slot: Numeric; slots: number; peak_queue_bits: number; lost_bits: number }[];
   };
   independent?: ModelReport | null;

@@ -17,6 +17,7 @@ import (
 func (s *Settings) reportNotes(r *traffic.Report) []*qboundv1.Note {
 	drain := s.drainTime()
 	notes := slices.Concat(readingNotes(r.Doubts.CoarseReadings, r.Resolution, s.Slot), orderNotes(r, s.RED != nil), s.doubtNotes("in "+brief(drain), r.Doubts))
+	notes = append(notes, s.delayNotes(r.Delay)...)
 	if s.BufferUnknown {
 		notes = append(notes, notef(qboundv1.NoteKind_NOTE_KIND_UNKNOWN_BUFFER,
 			"The buffer's size is unknown, so the queue was neither replayed nor modelled.")...)
@@ -29,6 +30,9 @@ func (s *Settings) reportNotes(r *traffic.Report) []*qboundv1.Note {
 		finer := "slots of a packet or so"
 		if drain > 0 {
 			finer = "slots of at most " + brief(drain)
+		}
+		if r.Doubts.HiddenWait && s.slotForWait() < drain {
+			finer = "slots of at most " + brief(s.slotForWait())
 		}
 		notes = append(notes, s.unprovenNotes(finer, r.Doubts, r.Device)...)
 	case r.Evidence == traffic.FineSlots && r.Verdict == queue.Met && open && !s.EvenSlots && s.RED == nil:
@@ -72,6 +76,9 @@ func (s *Settings) doubtNotes(drains string, d traffic.Doubts) (notes []*qboundv
 		"The counter seems to be a 32-bit one, and could go right round between two readings unseen. The traffic may be far more than it shows.")
 	add(d.CoarseSlots, qboundv1.NoteKind_NOTE_KIND_COARSE_SLOTS,
 		"A slot lasts %v, but the buffer drains %s. Bursts inside a slot are invisible, so real loss and delay may be higher than the replay's.", brief(s.Slot), drains)
+	add(d.HiddenWait && d.DelayOpen && !d.CoarseSlots, qboundv1.NoteKind_NOTE_KIND_HIDDEN_WAIT,
+		"A slot lasts %v, and a burst inside one can wait about that much longer than the replay shows. That could break the limit of %v.",
+		brief(s.Slot), brief(s.Objective.MaxTrafficDelay))
 	add(d.Carried, qboundv1.NoteKind_NOTE_KIND_CARRIED_LOAD, "%s That shows no backlog even while the port drops.", carried)
 	add(d.CapacityExceeded, qboundv1.NoteKind_NOTE_KIND_CAPACITY_EXCEEDED,
 		"The port sent more than this capacity allows, so its samples and counts are of a faster one, and prove nothing of this.")
@@ -96,7 +103,8 @@ func (s *Settings) unprovenNotes(finerSlots string, d traffic.Doubts, device tra
 			mends = append(mends, mend)
 		}
 	}
-	counted, smoothed := device.Counted > 0, d.CoarseSlots || d.CoarseReadings
+	tooLong := d.CoarseSlots || d.HiddenWait
+	counted, smoothed := device.Counted > 0, tooLong || d.CoarseReadings
 	batches := s.MaxDroppedPacketBits > 0 && device.DroppedPackets > 0
 	offered := !d.Carried && !counted || s.OfferedLoad
 	add(d.NarrowCounter, "read a 64-bit counter")
@@ -110,11 +118,11 @@ func (s *Settings) unprovenNotes(finerSlots string, d traffic.Doubts, device tra
 	add(s.BufferUnknown, "give the buffer's size (--buffer)")
 	add(!offered, "measure before the queue")
 	add(d.LooksCarried, "say that the samples are offered load (--offered-load)")
-	add(offered && d.CoarseSlots, "measure in "+finerSlots)
+	add(offered && tooLong, "measure in "+finerSlots)
 	add(offered && d.CoarseReadings && !d.Beat, "read the counter once a slot")
 	add(offered && d.Beat, "read the counter at a multiple of its refresh interval")
 	add(offered && smoothed && s.Ingress == 0, "limit the bursts' rate (--ingress-rate)")
-	add(offered && d.CoarseSlots && !d.CoarseReadings, "assume even traffic (--within-slots even)")
+	add(offered && tooLong && !d.CoarseReadings, "assume even traffic (--within-slots even)")
 	add(mends == nil, "measure before the queue, in slots shorter than the buffer takes to drain")
 	if n := len(mends) - 1; n > 0 {
 		mends[n] = "or " + mends[n]

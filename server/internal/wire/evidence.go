@@ -49,7 +49,10 @@ func (s *Settings) estimate(e *traffic.Estimate) *qboundv1.QueueEstimate {
 	m := &qboundv1.QueueEstimate{Source: sources[e.Source], Slot: durationpb.New(e.Slot), LossRatio: e.LossRatio, MeanQueueBits: e.MeanQueue}
 	for _, p := range s.detail.quantiles {
 		level := e.Quantile(p)
-		m.Quantiles = append(m.Quantiles, &qboundv1.EstimatedQuantile{Quantile: p, QueueBits: level, WaitSeconds: ratio(level, s.Capacity)})
+		m.Quantiles = append(m.Quantiles, &qboundv1.EstimatedQuantile{
+			Quantile: p, QueueBits: level, WaitSeconds: ratio(level, s.Capacity),
+			TrafficWaitSeconds: wrapperspb.Double(ratio(e.TrafficQuantile(p), s.Capacity)),
+		})
 	}
 	if s.detail.queues {
 		m.Gmin, m.Gcur, m.Gmax = s.detail.transients(e.Min, e.Current, e.Max)

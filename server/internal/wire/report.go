@@ -40,8 +40,8 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report) (*qboundv1.Per
 			PeakRateBitsPerSecond:   o.Peak / s.Slot.Seconds(),
 			MaxWaitSeconds:          ratio(o.MaxQueue, s.Capacity),
 		},
-		Independent:       s.model(r.Models[traffic.Independent]),
-		Correlated:        s.model(r.Models[traffic.Correlated]),
+		Independent:       s.model(r.Models[traffic.Independent], len(r.Bits)),
+		Correlated:        s.model(r.Models[traffic.Correlated], len(r.Bits)),
 		IndependenceHolds: !r.Order.Matters && !s.BufferUnknown,
 		Notes:             s.reportNotes(r),
 		Device:            s.device(r.Device),
@@ -52,6 +52,9 @@ func (s *Settings) Report(ctx context.Context, r *traffic.Report) (*qboundv1.Per
 	}
 	if o.Slots > 0 && s.RED == nil {
 		m.Observed.PossibleLossRatio = bracket(r.Possible.LossRatio)
+	}
+	if o.Slots > 0 && !s.BufferUnknown {
+		s.addWaits(m.Observed, o)
 	}
 	for _, b := range o.Bursts {
 		m.Observed.Bursts = append(m.Observed.Bursts, &qboundv1.Burst{
@@ -114,7 +117,7 @@ func ratio(a, b float64) float64 {
 	return a / b
 }
 
-func (s *Settings) model(r *queue.Result) *qboundv1.ModelReport {
+func (s *Settings) model(r *queue.Result, slots int) *qboundv1.ModelReport {
 	if r == nil {
 		return nil
 	}
@@ -125,6 +128,9 @@ func (s *Settings) model(r *queue.Result) *qboundv1.ModelReport {
 		Grid:         grid(r.Grid),
 		End:          s.measures(r.End),
 		Average:      s.measures(r.Average),
+	}
+	if !s.VariableService {
+		m.TrafficWaitSeconds = s.trafficWait(s.Queue().Delivered(r, slots))
 	}
 	if s.detail.queues {
 		m.Gmin, m.Gcur, m.Gmax = s.detail.transients(r.Min, r.End.After, r.Max)

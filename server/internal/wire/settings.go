@@ -65,6 +65,7 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 		{"run_length", m.GetRunLength(), &s.RunLength},
 		{"transmission_time", m.GetTransmissionTime(), &s.transmission},
 		{"objective.max_delay", m.GetObjective().GetMaxDelay(), &s.Objective.MaxDelay},
+		{"objective.max_traffic_delay", m.GetObjective().GetMaxTrafficDelay(), &s.Objective.MaxTrafficDelay},
 	} {
 		if *d.to, err = ReadDuration("settings."+d.field, d.from); err != nil {
 			return nil, err
@@ -91,7 +92,7 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	if s.detail.flows && (s.VariableService || s.RED != nil) {
 		return nil, Invalid("settings.detail.flow_distributions", "they are not offered with RED, or with a service for each slot")
 	}
-	return s, InSettings(s.Validate())
+	return s, InSettings(rename(s.Validate(), map[string]string{"max_traffic_delay": "settings.objective.max_traffic_delay"}))
 }
 
 // readEvidence reads the settings that say what the samples can show.

@@ -75,7 +75,7 @@ func (s *Settings) sizingNotes(z *traffic.Sizing) (notes []*qboundv1.Note) {
 	case z.Overloaded && z.Basis == 0:
 		return notef(none, "No buffer would help: at a mean load of %.4g%%, a buffer only delays the loss. Add capacity.",
 			100*z.Mean/s.Queue().Service)
-	case math.IsInf(z.Recommended, 1) && s.Objective.MaxDelay > 0:
+	case math.IsInf(z.Recommended, 1) && (s.Objective.MaxDelay > 0 || s.Objective.MaxTrafficDelay > 0):
 		return notef(none, "No buffer would help: one deep enough for the loss makes the wait too long. Add capacity.")
 	case math.IsInf(z.Recommended, 1):
 		return notef(none, "No buffer is shown to meet the objective. Add capacity.")
@@ -83,7 +83,7 @@ func (s *Settings) sizingNotes(z *traffic.Sizing) (notes []*qboundv1.Note) {
 		notes = notef(qboundv1.NoteKind_NOTE_KIND_ORDER_MATTERS,
 			"The order of the slots matters%s, so the independent model's size does not apply.", inPeriods(z.OrderMatters, z.Periods))
 	}
-	notes = append(notes, s.doubtNotes("sooner", z.Doubts)...)
+	notes = slices.Concat(notes, s.doubtNotes("sooner", z.Doubts), s.delayNotes(z.Delay))
 	if z.StandInBuffer > 0 {
 		notes = append(notes, notef(qboundv1.NoteKind_NOTE_KIND_UNKNOWN_BUFFER,
 			"The buffer's size is unknown. The replay and any estimate take it to be %s, which drains in %v.",

@@ -185,6 +185,21 @@ func (t *Traffic) ShareAbove(from, to int, capacity, buffer, level float64) floa
 	return min(1, max(share, even.above/m.known))
 }
 
+// TrafficAbove returns the share of the polls' delivered traffic that would find more than
+// level queued. That is what the port sends in the time that ShareAbove gives.
+func (t *Traffic) TrafficAbove(from, to int, capacity, buffer, level float64) float64 {
+	above := t.ShareAbove(from, to, capacity, buffer, level)
+	if above == 0 {
+		return 0
+	}
+	m := t.mix(from, to)
+	delivered := m.total * (1 - t.LossRatio(from, to, capacity, buffer))
+	if late := above * m.known * limit(capacity) * t.slot.Seconds(); late > 0 && late < delivered {
+		return late / delivered
+	}
+	return 1
+}
+
 // Fine returns at most 65,536 consecutive fine slots that stand for the polls: they
 // have the polls' mean rate, and on today's port they lose about what LossRatio says.
 // They are a sample, so they may last more or less time than the polls do, and a slot

@@ -22,6 +22,12 @@ func (c *cautions) addNotes(notes []*client.Note) {
 		switch note.GetKind() {
 		case client.NoteCoarseSlots:
 			c.add("coarse slots")
+		case client.NoteHiddenWait:
+			c.add("waits hidden in the slots")
+		case client.NoteLateTraffic:
+			c.add("more traffic late than time")
+		case client.NoteMetByDropping:
+			c.add("a delay met by dropping")
 		case client.NoteCoarseReadings:
 			c.add("coarse readings")
 		case client.NoteNarrowCounter:

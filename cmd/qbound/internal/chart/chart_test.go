@@ -112,7 +112,7 @@ func TestPicturesFollowTheEvidence(t *testing.T) {
 		},
 		"an estimate": {
 			periods(coarse + counts + "estimate {loss_ratio: 0.02 quantiles {quantile: 0.99 wait_seconds: 0.5} gcur {}}"),
-			[]string{"by the device's own counts", "counted by the device: 2%", "estimated, 99%: 500 ms", "(estimated)"},
+			[]string{"by the device's own counts", "counted by the device: 2%", "estimated, 99% of the time: 500 ms", "(estimated)"},
 			[]string{"model", "possible"},
 		},
 		"an unknown buffer": {

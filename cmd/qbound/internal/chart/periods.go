@@ -11,7 +11,6 @@ import (
 	"github.com/qbound/qbound/client"
 	"github.com/qbound/qbound/cmd/qbound/internal/quantity"
 	"github.com/qbound/qbound/cmd/qbound/internal/render"
-	"github.com/qbound/qbound/internal/defaults"
 	"github.com/qbound/qbound/internal/evidence"
 )
 
@@ -64,8 +63,8 @@ type Periods struct {
 	worst     *client.PeriodReport // the first with the worst verdict
 	// needsEvidence is set if, in some period, the replay and the model are not the answer.
 	needsEvidence bool
-	// estimatedShare is the quantile of the estimated wait, or zero if no period has one.
-	estimatedShare float64
+	// estimatedShare says what the estimated wait is for. It is empty if no period has one.
+	estimatedShare string
 }
 
 // Add takes the next period's report.
@@ -78,7 +77,7 @@ func (p *Periods) Add(r *client.PeriodReport) {
 	}
 	p.needsEvidence = p.needsEvidence || evidence.Known(r) && !evidence.SlotsSuffice(r)
 	if r.GetEstimate() != nil {
-		p.estimatedShare = render.EstimatedWait(r).GetQuantile()
+		p.estimatedShare = render.EstimatedWait(r).Share()
 	}
 	p.cautions.addNotes(r.GetNotes())
 	if r.GetLeadingModel() == client.ModelIndependent && !r.GetIndependenceHolds() && evidence.Known(r) {
@@ -126,7 +125,7 @@ func columnOf(r *client.PeriodReport) column {
 		v[observedLoss], v[observedWait] = exactly(observed.GetLossRatio()), exactly(observed.GetMaxWaitSeconds())
 	}
 	if e := r.GetEstimate(); e != nil {
-		v[estimatedLoss], v[estimatedWait] = exactly(e.GetLossRatio()), spanOf(render.EstimatedWait(r).GetWaitSeconds())
+		v[estimatedLoss], v[estimatedWait] = exactly(e.GetLossRatio()), spanOf(render.EstimatedWait(r).Seconds)
 	}
 	if !evidence.SlotsSuffice(r) { // the model's bands would pass for bounds on the port
 		if possible := spanOf(evidence.PossibleLoss(r)); possible != v[deviceLoss] {
@@ -140,7 +139,7 @@ func columnOf(r *client.PeriodReport) column {
 		loss, wait = correlatedLoss, correlatedWait
 	}
 	model, _ := leading(r)
-	v[loss], v[wait] = spanOf(model.GetAverage().GetLossRatio()), spanOf(shownQuantile(r).GetWaitSeconds())
+	v[loss], v[wait] = spanOf(model.GetAverage().GetLossRatio()), spanOf(render.LeadingWait(r).Seconds)
 	return c
 }
 
@@ -163,23 +162,6 @@ func leading(r *client.PeriodReport) (model *client.ModelReport, name string) {
 		return r.GetCorrelated(), "correlated"
 	}
 	return r.GetIndependent(), "independent"
-}
-
-// shownQuantile returns the leading model's quantile of the objective, or else
-// the default one, or else its highest.
-func shownQuantile(r *client.PeriodReport) *client.Quantile {
-	model, _ := leading(r)
-	want := cmp.Or(r.GetSettings().GetObjective().GetDelayQuantile(), defaults.DelayQuantile)
-	var best *client.Quantile
-	for _, q := range model.GetAverage().GetQuantiles() {
-		if q.GetQuantile() == want {
-			return q
-		}
-		if q.GetQuantile() > best.GetQuantile() {
-			best = q
-		}
-	}
-	return best
 }
 
 // steps returns s with one quantity's points: level across each column. One
@@ -244,17 +226,17 @@ func (p *Periods) Figure(title string) Figure {
 	if maxLoss > 0 {
 		loss = append(loss, level("limit", during, maxLoss))
 	}
-	percent := quantity.Ratio.Digits(9).Format
-	share := ", " + percent(shownQuantile(p.last).GetQuantile())
+	shown := render.LeadingWait(p.last)
+	share := ", " + shown.Share()
 	wait := []series{
 		gaps,
 		p.steps(independentWait, series{name: "independent" + share, color: blue, width: 3}),
 		p.steps(correlatedWait, series{name: "correlated" + share, color: orange, width: 3}),
 		p.steps(deviceWait, series{name: "device's peak", color: green, width: 3}),
-		p.steps(estimatedWait, series{name: "estimated, " + percent(p.estimatedShare), color: purple, width: 3, dashed: true}),
+		p.steps(estimatedWait, series{name: "estimated, " + p.estimatedShare, color: purple, width: 3, dashed: true}),
 		p.steps(observedWait, series{name: replayPeak, color: ink}),
 	}
-	if limit := settings.GetObjective().GetMaxDelay().AsDuration(); limit > 0 {
+	if limit := shown.Limit(settings.GetObjective()); limit > 0 {
 		wait = append(wait, level("limit", during, limit.Seconds()))
 	}
 
@@ -306,7 +288,7 @@ func (p *Periods) subtitle() string {
 	if settings.GetWithinSlots() == client.WithinSlotsEven {
 		s += " Traffic is taken as even."
 	}
-	if p.estimatedShare > 0 {
+	if p.estimatedShare != "" {
 		s += " Estimates are no bounds."
 	}
 	if p.doublings > 0 {

@@ -34,6 +34,7 @@ func TestWrongUsage(t *testing.T) {
 		{clitest.OnLink + "--max-loss 0", "such as 1e-9"},
 		{clitest.OnLink + "--max-loss 5", "--max-loss: "},
 		{clitest.OnLink + "--max-delay 0", "--max-delay: "},
+		{clitest.OnLink + "--max-traffic-delay 0", "--max-traffic-delay: "},
 		{clitest.OnLink + "--max-delay 1s --delay-quantile 99", "--delay-quantile: "},
 		{clitest.OnLink + "--delay-quantile 0.9", "add --max-delay"},
 		{clitest.OnLink + "--headroom", "--headroom: "},

@@ -82,9 +82,9 @@ func (s *Set) finish(t *target) (*client.Link, error) {
 	case strings.EqualFold(s.Text("aqm"), "none") && s.Has("red-curve"):
 		return nil, usage.Flagf("red-curve", "has no effect with {aqm=none}; drop one")
 	case s.Has("delay-quantile") && !limitsDelay:
-		return nil, usage.Flagf("delay-quantile", "applies only to a limit on delay; add {max-delay}")
+		return nil, usage.Flagf("delay-quantile", "applies only to a limit on delay; add {max-delay} or {max-traffic-delay}")
 	case settings.GetDetail().GetHeadroom() && settings.GetObjective() == nil:
-		return nil, usage.Flagf("headroom", "needs an objective; add {max-loss} or {max-delay}")
+		return nil, usage.Flagf("headroom", "needs an objective; add {max-loss}, {max-traffic-delay} or {max-delay}")
 	case settings.GetDetail().GetResponseTime() && showModels(t.link) == "correlated":
 		return nil, usage.Flagf("response-time", "only the independent model has it; add that to {models}")
 	}

@@ -186,13 +186,17 @@ var table = []setting{
 		help: "the objective's largest loss `RATIO`, such as 1e-6 or 0.1%",
 	},
 	{
+		name: "max-traffic-delay", group: Link, path: "settings.objective.max_traffic_delay", form: duration(parse.Interval("10ms")),
+		help: "the objective's longest wait for most of the delivered traffic, a `TIME` such as 10ms",
+	},
+	{
 		name: "max-delay", group: Link, path: "settings.objective.max_delay", form: duration(parse.Interval("10ms")),
-		help: "the objective's longest wait, a `TIME` such as 10ms",
+		help: "the objective's longest wait for most of the `TIME`, idle time included",
 	},
 	{
 		name: "delay-quantile", group: Link, path: "settings.objective.delay_quantile",
 		form: number(parseQuantile, quantity.Plain), byDefault: fmt.Sprint(defaults.DelayQuantile),
-		help: "the `SHARE` of slots that must keep to --max-delay",
+		help: "the `SHARE` of the traffic, or of the time, that must keep to its longest wait",
 	},
 	{
 		name: "models", group: Link, path: "settings.models", form: models, byDefault: allModels,

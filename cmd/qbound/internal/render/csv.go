@@ -72,20 +72,23 @@ func (s *sheet) header(m protoreflect.Message, names ...string) []string {
 	}
 	s.addColumns("", nil, m)
 
-	// Scripts may count on a column's place, so these do not go beside the other observed ones.
-	var first, last []csvColumn
-	for _, c := range s.columns {
-		if strings.HasPrefix(c.name, possibleLossColumns) {
-			last = append(last, c)
-		} else {
-			first = append(first, c)
-		}
-	}
-	s.columns = slices.Concat(first, last)
+	slices.SortStableFunc(s.columns, func(a, b csvColumn) int { return cmp.Compare(generation(a.name), generation(b.name)) })
 	for _, c := range s.columns {
 		names = append(names, c.name)
 	}
 	return names
+}
+
+// generation orders the columns by when they were added. Scripts may count on a column's
+// place, so a new one goes last, and not beside the others of its message.
+func generation(column string) int {
+	switch {
+	case strings.HasPrefix(column, "observed.quantiles."), strings.Contains(column, "traffic_wait_seconds"):
+		return 2
+	case strings.HasPrefix(column, possibleLossColumns):
+		return 1
+	}
+	return 0
 }
 
 // withRoomForQuantiles returns a copy of r with an entry for each quantile, in the
@@ -98,6 +101,12 @@ func withRoomForQuantiles(r *client.PeriodReport) *client.PeriodReport {
 		measures := &client.Measures{Quantiles: slices.Repeat([]*client.Quantile{{}}, n)}
 		r.Independent = &client.ModelReport{End: measures, Average: measures}
 		r.Correlated = r.GetIndependent()
+	}
+	r.Observed = &client.Observed{Quantiles: slices.Repeat([]*client.ObservedQuantile{{}}, n)}
+	for _, m := range []*client.ModelReport{r.GetIndependent(), r.GetCorrelated()} {
+		if m != nil {
+			m.TrafficWaitSeconds = &client.TrafficWait{Quantiles: slices.Repeat([]*client.TimeQuantile{{}}, n)}
+		}
 	}
 	return r
 }

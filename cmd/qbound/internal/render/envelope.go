@@ -25,10 +25,11 @@ func envelopeTable(b *bytes.Buffer, o *client.Objective, e *client.Envelope) {
 		widths{0, -12, -30}.print(b, "", name, "at most "+atMost(s, value))
 	}
 	bound := e.GetBound()
-	quantile := shownQuantile(o, bound.GetQuantiles())
+	p, quantile := shownQuantile(o, bound.GetQuantiles())
 	figure("loss", quantity.Ratio, bound.GetLossRatio())
 	figure("P(full)", quantity.Ratio, bound.GetFullProbability())
 	figure("mean queue", quantity.Bits, bound.GetMeanQueueBits())
-	figure(percent(quantile.GetQuantile())+" wait", quantity.Seconds, quantile.GetWaitSeconds())
+	wait := Wait{Quantile: p, Seconds: quantile.GetWaitSeconds()}
+	widths{0, -12, -30}.print(b, "", wait.name(), "at most "+atMost(quantity.Seconds, wait.Seconds)+", "+wait.of())
 	tails(b, quantity.Bits, named{"queue", e.GetQueue()})
 }

@@ -28,7 +28,7 @@ func Events(w io.Writer, f Format) *Printer[*client.WatchResponse] {
 	p := newPrinter(w, f, func(b *bytes.Buffer, e *client.WatchResponse) {
 		if !headed {
 			eventGroups.print(b, "", "observed", "leading", "upper bounds")
-			eventColumns.print(b, "link", "period", "load", "loss", "model", "loss", "wait", "verdict")
+			eventColumns.print(b, "link", "period", "load", "loss", "model", "loss", "traffic wait", "verdict")
 			headed = true
 		}
 		eventRow(b, e)
@@ -61,9 +61,12 @@ func eventRow(b *bytes.Buffer, e *client.WatchResponse) {
 		marks = slices.Insert(slices.DeleteFunc(marks, func(mark string) bool { return mark == "short" }), 0, "provisional")
 	}
 	load, loss := loadAndLoss(r)
-	quantile := shownQuantile(r.GetSettings().GetObjective(), leading(r).GetAverage().GetQuantiles())
-	source := modelNames[r.GetLeadingModel()]
-	wait := percent(quantile.GetQuantile()) + ": " + atMost(quantity.Seconds, quantile.GetWaitSeconds())
+	source, shown := modelNames[r.GetLeadingModel()], LeadingWait(r)
+	share := percent(shown.Quantile)
+	if !shown.OfTraffic { // which the heading does not say
+		share = shown.Share()
+	}
+	wait := share + ": " + atMost(quantity.Seconds, shown.Seconds)
 	switch {
 	case evidence.Counted(r):
 		source, wait = onDevice.word, "-"

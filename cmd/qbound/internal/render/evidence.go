@@ -72,8 +72,9 @@ func modelViolates(r *client.PeriodReport) bool {
 func modelWithin(r *client.PeriodReport, end func(*client.Bracket) float64) bool {
 	o, average := r.GetSettings().GetObjective(), leading(r).GetAverage()
 	within := func(b *client.Bracket, limit float64) bool { return limit == 0 || end(b) <= limit }
+	traffic, time := modelWait(r, leading(r), true), modelWait(r, leading(r), false)
 	return within(average.GetLossRatio(), o.GetMaxLossRatio()) &&
-		within(shownQuantile(o, average.GetQuantiles()).GetWaitSeconds(), o.GetMaxDelay().AsDuration().Seconds())
+		within(traffic.Seconds, traffic.Limit(o).Seconds()) && within(time.Seconds, time.Limit(o).Seconds())
 }
 
 // settleLine prints what would settle a verdict or a size, if the notes say.
@@ -144,28 +145,8 @@ func EstimateSource(s client.EstimateSource) string {
 	}[s], "other evidence")
 }
 
-// EstimatedWait returns the quantile of r's estimate that there is room to show. It
-// is the same one as of a model.
-func EstimatedWait(r *client.PeriodReport) *client.Quantile {
-	var all []*client.Quantile
-	for _, q := range r.GetEstimate().GetQuantiles() {
-		wait := &client.Bracket{Lower: q.GetWaitSeconds(), Upper: q.GetWaitSeconds()}
-		all = append(all, &client.Quantile{Quantile: q.GetQuantile(), WaitSeconds: wait})
-	}
-	return shownQuantile(r.GetSettings().GetObjective(), all)
-}
-
-// estimatedWait writes that quantile's wait, or a dash if there is no estimate.
-func estimatedWait(r *client.PeriodReport) string {
-	wait := EstimatedWait(r).GetWaitSeconds()
-	if wait == nil {
-		return "-"
-	}
-	return quantity.Seconds.Format(wait.GetUpper())
-}
-
-// estimatePhrase writes "a loss of 2% and a 99% wait of 80 ms".
+// estimatePhrase writes "a loss of 2%, and a wait within 80 ms for 99% of traffic".
 func estimatePhrase(r *client.PeriodReport) string {
-	return fmt.Sprintf("a loss of %s and a %s wait of %s",
-		quantity.Ratio.Format(r.GetEstimate().GetLossRatio()), percent(EstimatedWait(r).GetQuantile()), estimatedWait(r))
+	wait := EstimatedWait(r)
+	return fmt.Sprintf("a loss of %s, and a wait within %s for %s", quantity.Ratio.Format(r.GetEstimate().GetLossRatio()), wait.figure(), wait.Share())
 }

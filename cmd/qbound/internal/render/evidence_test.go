@@ -98,9 +98,9 @@ period     start   load  loss     peak wait  possible loss         verdict    re
         headroom        proven ×0.02, at most ×1.9
 Estimates: from the device's counts. They are no bounds.
 
-                         replay   device                estimate
-period     start   load  loss     loss      peak queue  loss      99% wait    verdict    rests on
-     1   0:01:00    50%  0        2%        2 Mbit      2%        18 ms       violated   device
+                         replay   device                estimate  estimated 99% wait
+period     start   load  loss     loss      peak queue  loss      of the time  verdict    rests on
+     1   0:01:00    50%  0        2%        2 Mbit      2%        18 ms        violated   device
         headroom        none proven, estimated ×0.6, at most ×0.99
 
 Verdict: violated in 1 of 2 periods, by the device's own counts (ifOutDiscards); undecided in 1 of 2
@@ -111,8 +111,8 @@ Headroom: none. Traffic must fall to meet the objective in the tightest period, 
 Device: it dropped 5,000 packets, with a loss of 2% in the worst period, number 1.
 Device: it had a peak queue of 2 Mbit (20 ms) in the worst period, number 1.
 Possible loss: anywhere from 0 to 96% in the worst period, number 0.
-Estimated from the device's counts: a loss of 2% and a 99% wait of 18 ms in the worst period, number
-  1.
+Estimated from the device's counts: a loss of 2%, and a wait within 18 ms for 99% of the time in the
+  worst period, number 1.
 
 Traffic: 120 slots in 2 periods, at a mean of 50 Mbit/s.
 The replay and the model see only each slot's volume, spread evenly, so the port may do worse.
@@ -224,10 +224,10 @@ func TestEventsAndLinksShowTheDevice(t *testing.T) {
 		t.Fatal(err)
 	}
 	const want = `                                     observed  leading      upper bounds
-link                  period   load  loss      model        loss      wait          verdict
+link                  period   load  loss      model        loss      traffic wait  verdict
 violated                   0    50%  0         device       2%        -             violated
         device          a loss of 2% and a peak queue of 2 Mbit (20 ms)
-        estimate        a loss of 2% and a 99% wait of 18 ms
+        estimate        a loss of 2%, and a wait within 18 ms for 99% of the time
 undecided                  1    50%  0         range        96%       -             undecided
 To settle it, give the device's drops.
 met                        2    50%  -         device       0         -             met

@@ -34,7 +34,7 @@ func (f *findings) add(r *client.PeriodReport) {
 	})
 	if r.GetEstimate() != nil && (f.estimate == nil || cmp.Or(
 		cmp.Compare(r.GetEstimate().GetLossRatio(), f.estimate.GetEstimate().GetLossRatio()),
-		cmp.Compare(EstimatedWait(r).GetWaitSeconds().GetUpper(), EstimatedWait(f.estimate).GetWaitSeconds().GetUpper()),
+		cmp.Compare(EstimatedWait(r).Seconds.GetUpper(), EstimatedWait(f.estimate).Seconds.GetUpper()),
 	) > 0) {
 		f.estimate = r
 	}

@@ -62,8 +62,8 @@ func TestReportTable(t *testing.T) {
 
 	const want = `Link: capacity 100 Mbit/s, buffer 2 Mbit (20 ms), slots of 10 ms, periods of 1 min
 
-                         observed            leading model
-period     start   load  loss     peak wait  model        loss                  99% wait
+                         observed            leading model                      99% wait
+period     start   load  loss     peak wait  model        loss                  of the time
      0   0:00:00    50%  0        20 ms      independent  [1.23e-10, 1.25e-10]  [12.3 ms, 12.5 ms]
      1   0:01:00      -  -        -          independent  [0, 100%]             [0 s, 20 ms]
                                                                                            ^ missing
@@ -117,8 +117,8 @@ func TestVerdictTable(t *testing.T) {
 	const want = `Link: capacity 100 Mbit/s, buffer 2 Mbit (20 ms), slots of 10 ms, periods of 1 min
 Objective: a loss of at most 0.2%
 
-                         observed            leading      upper bounds
-period     start   load  loss     peak wait  model        loss      99% wait     verdict    headroom
+                         observed            leading      bound on  bound on 99% wait
+period     start   load  loss     peak wait  model        loss      of the time  verdict    headroom
      0   0:00:00    50%  0.2%     20 ms      correlated   0.201%    20 ms        undecided  ×0.999
         burst at 0:00:01.05       for 300 ms     peak queue 2 Mbit      no loss
      1   0:01:00    50%  0.2%     20 ms      correlated   0.201%    20 ms        violated   ×0.876
@@ -134,8 +134,8 @@ Headroom: none. Traffic must fall to ×0.876 to meet the objective in the tighte
 Independence does not hold in 2 of 2 periods, so the correlated model leads. In period 0:
 Bursts matter.
 
-                              loss                    mean queue                99% wait
-  observed                    0.2%                    0 bit
+                              loss                    mean queue                99% wait of the time
+  observed                    0.2%                    0 bit                     -
   correlated                  [0.191%, 0.201%]        -                         [19.9 ms, 20 ms]
   independent (does not fit)  [1e-9, 2e-9]            -                         [1 ms, 2 ms]
 

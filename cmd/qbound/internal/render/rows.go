@@ -20,6 +20,8 @@ type layout struct {
 	evidence, device bool
 	// estimate takes the wait from the estimate.
 	estimate bool
+	// ofTraffic says that the wait is the traffic's, and not the time's.
+	ofTraffic bool
 }
 
 // with returns l with the columns that r needs. None is taken away, so that a period
@@ -28,6 +30,7 @@ func (l layout) with(r *client.PeriodReport) layout {
 	l.device = l.device || evidence.Device(r) != nil
 	l.estimate = l.estimate || r.GetEstimate() != nil
 	l.evidence = l.evidence || l.estimate || !evidence.SlotsSuffice(r)
+	l.ofTraffic = showsTraffic(r)
 	return l
 }
 
@@ -65,19 +68,18 @@ func (l layout) row(r *client.PeriodReport) *row {
 // only their upper ends, which a verdict of met rests on, to leave room for that verdict.
 func addSlots(w *row, r *client.PeriodReport) {
 	s, observed, average := r.GetSettings(), r.GetObserved(), leading(r).GetAverage()
-	quantile := shownQuantile(s.GetObjective(), average.GetQuantiles())
-	model, wait := modelNames[r.GetLeadingModel()], percent(quantile.GetQuantile())+" wait"
+	model, wait := modelNames[r.GetLeadingModel()], LeadingWait(r)
 	w.add("observed", "loss", -7, replayed(r, quantity.Ratio, observed.GetLossRatio()))
 	w.add("", "peak wait", -9, replayed(r, quantity.Seconds, observed.GetMaxWaitSeconds()))
 	if s.GetObjective() == nil {
 		w.add("leading model", "model", -11, model)
 		w.add("", "loss", -20, bracket(quantity.Ratio, average.GetLossRatio()))
-		w.add("", wait, -18, bracket(quantity.Seconds, quantile.GetWaitSeconds()))
+		w.add(wait.name(), wait.of(), -18, bracket(quantity.Seconds, wait.Seconds))
 		return
 	}
 	w.add("leading", "model", -11, model)
-	w.add("upper bounds", "loss", -8, atMost(quantity.Ratio, average.GetLossRatio()))
-	w.add("", wait, -11, atMost(quantity.Seconds, quantile.GetWaitSeconds()))
+	w.add("bound on", "loss", -8, atMost(quantity.Ratio, average.GetLossRatio()))
+	w.add("bound on "+wait.name(), wait.of(), -11, atMost(quantity.Seconds, wait.Seconds))
 	w.add("", "verdict", -9, verdictNames[r.GetVerdict()])
 	if s.GetDetail().GetHeadroom() {
 		w.add("", "headroom", -8, headroom(r))
@@ -105,17 +107,18 @@ func (l layout) addEvidence(w *row, r *client.PeriodReport) {
 			loss = quantity.Ratio.Format(e.GetLossRatio())
 		}
 		w.add("estimate", "loss", -8, loss)
-		w.add("", percent(EstimatedWait(r).GetQuantile())+" wait", -10, estimatedWait(r))
+		wait := EstimatedWait(r)
+		w.add("estimated "+wait.name(), wait.of(), -11, wait.figure())
 	}
 	switch average := leading(r).GetAverage(); {
 	case s.GetObjective() != nil:
 		w.add("", "verdict", -9, verdictNames[r.GetVerdict()])
 		w.add("", "rests on", -10, cmp.Or(groundOf(r).word, "-"))
 	case !s.GetBufferUnknown():
-		quantile := shownQuantile(nil, average.GetQuantiles())
+		wait := LeadingWait(r)
 		w.add("model's bounds, if even", "loss", -8, atMost(quantity.Ratio, average.GetLossRatio()))
 		if !l.estimate {
-			w.add("", percent(quantile.GetQuantile())+" wait", -10, atMost(quantity.Seconds, quantile.GetWaitSeconds()))
+			w.add("", wait.name()+" "+wait.of(), -10, atMost(quantity.Seconds, wait.Seconds))
 		}
 	}
 }

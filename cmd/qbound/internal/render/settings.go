@@ -121,32 +121,13 @@ func objectivePhrase(o *client.Objective) string {
 	if loss := o.GetMaxLossRatio(); loss > 0 {
 		limits = append(limits, "a loss of at most "+quantity.Ratio.Digits(givenDigits).Format(loss))
 	}
-	if q, ok := DelayQuantile(o); ok {
-		limits = append(limits, fmt.Sprintf("a %s wait of at most %s", percent(q), span(o.GetMaxDelay().AsDuration())))
+	q, _ := DelayQuantile(o)
+	for _, w := range []Wait{{Quantile: q, OfTraffic: true}, {Quantile: q}} {
+		if limit := w.Limit(o); limit > 0 {
+			limits = append(limits, fmt.Sprintf("a wait of at most %s for %s", span(limit), w.Share()))
+		}
 	}
 	return strings.Join(limits, ", and ")
-}
-
-// DelayQuantile returns the quantile at which o limits delay, if it does. A
-// table shows the wait there, so its reports must have that quantile.
-func DelayQuantile(o *client.Objective) (q float64, ok bool) {
-	return cmp.Or(o.GetDelayQuantile(), defaults.DelayQuantile), o.GetMaxDelay().AsDuration() > 0
-}
-
-// shownQuantile picks the one that a table has room for: the objective's, or
-// else the default one if it was asked for, or else the highest.
-func shownQuantile(o *client.Objective, quantiles []*client.Quantile) *client.Quantile {
-	want, required := DelayQuantile(o)
-	shown := &client.Quantile{Quantile: want}
-	for i, q := range quantiles {
-		if q.GetQuantile() == want {
-			return q
-		}
-		if !required && (i == 0 || q.GetQuantile() > shown.GetQuantile()) {
-			shown = q
-		}
-	}
-	return shown
 }
 
 // span writes d exactly, in the largest unit that suits it.

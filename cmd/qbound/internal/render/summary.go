@@ -28,6 +28,7 @@ type totals struct {
 
 	// The rest covers only the periods that have a known slot.
 	worst         *client.PeriodReport // by the leading model's bound on loss
+	slowest       *client.PeriodReport // by the replay's wait of traffic, if there is one
 	ordered       uint64               // the periods in which order matters
 	worstOrdered  *client.PeriodReport
 	beyondModel   uint64 // the periods that lost over ten times their bound
@@ -71,6 +72,9 @@ func (t *totals) add(r *client.PeriodReport) {
 		t.worstBurst = worseBurst(t.worstBurst, bursts[0])
 	}
 	t.worst = worsePeriod(t.worst, r)
+	if observedWait(r, true).Seconds.GetUpper() > observedWait(t.slowest, true).Seconds.GetUpper() {
+		t.slowest = r
+	}
 	if orderMatters(r) {
 		t.ordered++
 		t.worstOrdered = worsePeriod(t.worstOrdered, r)
@@ -174,6 +178,10 @@ func (t *totals) observed(b *bytes.Buffer, label string) {
 			quantity.Bits.Format(t.lostBits), quantity.Bits.Format(t.arrivedBits))
 	}
 	paragraph(b, fmt.Sprintf("%s: %s, and a peak wait of %s.", label, loss, quantity.Seconds.Format(t.maxWaitSeconds)))
+	if r := t.slowest; r != nil {
+		traffic, time := observedWait(r, true), observedWait(r, false)
+		paragraph(b, fmt.Sprintf("Wait: within %s for %s, and %s for %s%s.", traffic.figure(), traffic.Share(), time.figure(), time.Share(), t.inWorst(r)))
+	}
 	if t.worstBurst != nil {
 		when, length, peak, lost := burstPhrases(t.settings, t.worstBurst)
 		paragraph(b, fmt.Sprintf("Worst burst: %s %s, %s, %s.", when, length, peak, lost))
@@ -278,16 +286,14 @@ func (t *totals) within(n uint64) string {
 // comparison sets a period's three answers side by side.
 func comparison(b *bytes.Buffer, r *client.PeriodReport) {
 	columns := widths{0, -26, -22, -24, -20}
-	objective, observed := r.GetSettings().GetObjective(), r.GetObserved()
-	wait := func(m *client.ModelReport) *client.Quantile {
-		return shownQuantile(objective, m.GetAverage().GetQuantiles())
-	}
+	observed, shown := r.GetObserved(), LeadingWait(r)
 	model := func(name string, m *client.ModelReport) {
 		columns.print(b, "", name, bracket(quantity.Ratio, lossOf(m)),
-			bracket(quantity.Bits, m.GetAverage().GetMeanQueueBits()), bracket(quantity.Seconds, wait(m).GetWaitSeconds()))
+			bracket(quantity.Bits, m.GetAverage().GetMeanQueueBits()), bracket(quantity.Seconds, modelWait(r, m, shown.OfTraffic).Seconds))
 	}
-	columns.print(b, "", "", "loss", "mean queue", percent(wait(r.GetCorrelated()).GetQuantile())+" wait")
-	columns.print(b, "", "observed", quantity.Ratio.Format(observed.GetLossRatio()), quantity.Bits.Format(observed.GetMeanQueueBits()))
+	columns.print(b, "", "", "loss", "mean queue", shown.name()+" "+shown.of())
+	columns.print(b, "", "observed", quantity.Ratio.Format(observed.GetLossRatio()), quantity.Bits.Format(observed.GetMeanQueueBits()),
+		observedWait(r, shown.OfTraffic).figure())
 	model("correlated", r.GetCorrelated())
 	model("independent (does not fit)", r.GetIndependent())
 }

@@ -3,7 +3,7 @@
 import { chart, linearAxis, logAxis, zeroAxis } from "./chart.js";
 import { captioned, card, html, table } from "./dom.js";
 import { deviceOf, ground, isKnown, isReplayed, lossIsOpen, possibleLoss, slotsSuffice } from "./evidence.js";
-import { badge, bracketCell, leading, lossCell, meanRate, meanWait, verdict } from "./report.js";
+import { badge, bracketCell, leading, lossCell, meanRate, meanWait, trafficWait, verdict } from "./report.js";
 import { load, rate, ratio, seconds, time } from "./units.js";
 
 /** @typedef {import("./chart.js").Series} Series */
@@ -53,10 +53,13 @@ function band(name, color, reports, value) {
   return { name, mark: "band", color, pieces };
 }
 
-/** The leading bracket, in its model's colour, where it is the answer. @param {PeriodReport[]} reports @param {keyof ModelReport["average"]} figure */
-function bands(reports, figure) {
+/**
+ * The leading bracket, in its model's colour, where it is the answer.
+ * @param {PeriodReport[]} reports @param {(report: PeriodReport) => Bracket | undefined} value
+ */
+function bands(reports, value) {
   return /** @type {const} */ (["independent", "correlated"]).map((name) => band(`${name} model’s bounds`, name === "independent" ? "blue" : "purple",
-    reports.filter((r) => slotsSuffice(r) && r[name] === leading(r)), (r) => r[name]?.average[figure]));
+    reports.filter((r) => slotsSuffice(r) && r[name] === leading(r)), value));
 }
 
 /** A sentence on the longest delay that the device measured, or else the replay. @param {PeriodReport[]} reports */
@@ -71,9 +74,31 @@ function longestDelay(reports) {
 
 /** @param {PeriodReport} report */
 function delayCell(report) {
-  if (report.estimate) return captioned(time(meanWait(report)), "estimated");
-  if (!isReplayed(report)) return "–";
-  return captioned(time(meanWait(report)), slotsSuffice(report) ? "" : "replay, if even");
+  if (!report.estimate && !isReplayed(report)) return "–";
+  const wait = trafficWait(report);
+  const source = report.estimate ? "estimated" : !slotsSuffice(report) && "replay, if even";
+  return captioned(time(wait?.traffic ?? meanWait(report)), [wait ? `${wait.share} of traffic` : "mean", source].filter(Boolean).join("; "));
+}
+
+/**
+ * A card for each kind of delay that the reports have: that of a share of the traffic, or in older ones the mean.
+ * @param {PeriodReport[]} known @param {(label: string, series: Series[]) => Node} draw
+ */
+function delayCards(known, draw) {
+  const value = (/** @type {PeriodReport} */ r) => trafficWait(r)?.traffic ?? meanWait(r);
+  const limit = (/** @type {PeriodReport} */ r) => trafficWait(r)?.limit ?? 0;
+  const titleOf = (/** @type {PeriodReport} */ r) => (trafficWait(r) ? `Delay of ${trafficWait(r)?.share} of the traffic` : "Mean delay");
+  const shown = known.filter((r) => r.estimate || isReplayed(r));
+  if (!shown.length) return [card("Delay", html("p", { class: "muted" }, "The delay is unknown in these periods."), html("small", {}, longestDelay(known)))];
+  return [...new Set(shown.map(titleOf))].map((title) => {
+    const reports = shown.filter((r) => titleOf(r) === title);
+    const unestimated = reports.filter((r) => !r.estimate);
+    return card(title, draw(`${title} over time`, [
+      ...bands(unestimated, (r) => (trafficWait(r) ? trafficWait(r)?.bounds : leading(r)?.average.mean_wait_seconds)), ...replays(unestimated, value),
+      dots("estimated", "purple", reports.filter((r) => r.estimate), value),
+      { name: "objective", mark: "limit", color: "red", pieces: steps(reports.filter(limit), limit) },
+    ]), html("small", {}, longestDelay(known)));
+  });
 }
 
 /** @param {PeriodReport[]} reports at least one @param {Clock} clock @param {number} width */
@@ -82,7 +107,6 @@ export function historyCards(reports, clock, width) {
   const marks = new Set([0, 1, 2, 3, 4].map((i) => first + Math.round(i * (end - first) / 4)));
   const x = linearAxis(first, end, [...marks].map((period) => [period, clock(period)]));
   const known = reports.filter(isKnown);
-  const unestimated = known.filter((r) => !r.estimate);
   const lossLimit = (/** @type {PeriodReport} */ r) => r.settings.objective?.max_loss_ratio ?? 0;
 
   /** @type {Series[]} */
@@ -93,33 +117,24 @@ export function historyCards(reports, clock, width) {
   ];
   /** @type {Series[]} */
   const loss = [
-    ...bands(known, "loss_ratio"),
+    ...bands(known, (r) => leading(r)?.average.loss_ratio),
     band("possible", "orange", known.filter((r) => !slotsSuffice(r) && lossIsOpen(r)), possibleLoss),
     ...replays(known, (r) => r.observed.loss_ratio),
     dots("estimated", "purple", known.filter(lossIsOpen), (r) => r.estimate?.loss_ratio),
     dots("counted by the device", "blue", known, (r) => deviceOf(r)?.loss_ratio),
     { name: "objective", mark: "limit", color: "red", pieces: steps(reports.filter(lossLimit), lossLimit) },
   ];
-  /** @type {Series[]} */
-  const delay = [
-    ...bands(unestimated, "mean_wait_seconds"), ...replays(unestimated, meanWait),
-    dots("estimated", "purple", known.filter((r) => r.estimate), meanWait),
-  ];
   return [
     card("Traffic", chart("Traffic against capacity over time", width, x, zeroAxis(heights(traffic), rate), traffic)),
     card("Loss", chart("Loss over time, on a log scale", width, x, logAxis(ratio), loss),
       html("small", {}, known.some(slotsSuffice) ? "Bounds are on the model’s average, so what one period did may fall outside them." : "")),
-    card("Mean delay",
-      heights(delay).length
-        ? chart("Mean delay over time", width, x, zeroAxis(heights(delay), time), delay)
-        : html("p", { class: "muted" }, "The mean delay is unknown in these periods."),
-      html("small", {}, longestDelay(known))),
+    ...delayCards(known, (label, series) => chart(label, width, x, zeroAxis(heights(series), time), series)),
   ];
 }
 
 /** @param {PeriodReport[]} reports @param {Clock} clock */
 export function historyTable(reports, clock) {
-  return table(["Period", "Verdict", "Load", "Loss", "Bounds on loss", "Mean delay"], reports.toReversed().map((report) => {
+  return table(["Period", "Verdict", "Load", "Loss", "Bounds on loss", "Delay"], reports.toReversed().map((report) => {
     if (!isKnown(report)) return [clock(report.period), badge(verdict(report)), "–", "–", "–", "–"];
     return [clock(report.period), captioned(badge(verdict(report)), ground(report)), load(report.load), lossCell(report), bracketCell(report), delayCell(report)];
   }));

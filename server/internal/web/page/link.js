@@ -6,7 +6,7 @@ import { deviceOf, ground, isReplayed, lossIsOpen, possibleLoss, saysHowToSettle
 import { clockFrom, historyCards, historyTable } from "./history.js";
 import { follow, poll, shownPeriods } from "./live.js";
 import { burstCard, distributionCard } from "./queue.js";
-import { badge, basis, bufferText, condition, labelText, leading, meanRate, meanWait, objectiveText, present } from "./report.js";
+import { badge, basis, bufferText, condition, labelText, leading, meanRate, meanWait, objectiveText, present, trafficWait } from "./report.js";
 import { sizingCard } from "./sizing.js";
 import { bracket, factor, load, rate, ratio, seconds, size, span, time } from "./units.js";
 
@@ -38,13 +38,14 @@ function delayFigures(report) {
     const replay = isReplayed(report) ? `; ${size(report.observed.max_queue_bits)} in the replay` : "";
     figures.push(figure("Device’s peak queue", size(device.peak_queue_bits), `a delay of ${time(device.peak_wait_seconds ?? 0)}${replay}`));
   }
-  if (estimate) {
-    figures.push(figure("Estimated mean delay", time(meanWait(report)), `from ${sourceText(estimate.source)}`));
-  } else if (slotsSuffice(report) && average) {
-    figures.push(figure("Observed mean delay", time(meanWait(report)), `${bracket(average.mean_wait_seconds, time)} in the ${basis(report)}`));
-  } else if (isReplayed(report)) {
-    figures.push(figure("Mean delay, if even", time(meanWait(report)), "in the replay; bursts can make it longer"));
-  }
+  // An older report has only the mean over time.
+  const wait = trafficWait(report);
+  const [name, value, bounds] = wait ? ["traffic delay", wait.traffic, wait.bounds] : ["mean delay", meanWait(report), average?.mean_wait_seconds];
+  const add = (/** @type {string} */ title, /** @type {string} */ source) => figures.push(
+    figure(title, time(value), wait ? `for ${wait.share} of the traffic, and ${time(wait.time)} for ${wait.share} of the time; ${source}` : source));
+  if (estimate) add(`Estimated ${name}`, `from ${sourceText(estimate.source)}`);
+  else if (slotsSuffice(report) && bounds) add(`Observed ${name}`, `${bracket(bounds, time)} ${wait ? "for the traffic " : ""}in the ${basis(report)}`);
+  else if (isReplayed(report)) add(`${name[0].toUpperCase()}${name.slice(1)}, if even`, "in the replay; bursts can make it longer");
   return figures;
 }
 

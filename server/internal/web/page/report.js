@@ -4,7 +4,7 @@ import { captioned, html } from "./dom.js";
 import { deviceOf, isKnown, isReplayed, lossIsOpen, possibleLoss, slotsSuffice } from "./evidence.js";
 import { bracket, ratio, seconds, size, time } from "./units.js";
 
-/** The share of slots that must keep to a delay, unless a link says. The server writes it into index.html. */
+/** The share of the traffic or the time that must keep to a delay, unless a link says. The server writes it into index.html. */
 const defaultDelayQuantile = Number(document.querySelector('meta[name="default-delay-quantile"]')?.getAttribute("content"));
 
 /** The words for a link's condition, worst first. */
@@ -47,6 +47,30 @@ export function meanWait({ estimate, observed, settings }) {
   return queue && queue / settings.capacity_bits_per_second;
 }
 
+/** @param {number} quantile */
+const percent = (quantile) => `${Number((100 * quantile).toPrecision(10))}%`;
+
+/** The share that an objective's delays are for. @param {Objective | null} [objective] */
+export const delayShare = (objective) => percent(objective?.delay_quantile || defaultDelayQuantile);
+
+/**
+ * The wait that a share of the traffic keeps within, by the estimate or else the replay, and that for the
+ * same share of the time. The share is the objective's if the report has it, and otherwise its highest.
+ * A report that is older than these figures has none.
+ * @param {PeriodReport} report
+ */
+export function trafficWait(report) {
+  const quantiles = (report.estimate ?? report.observed).quantiles ?? [];
+  const wanted = report.settings.objective?.delay_quantile || defaultDelayQuantile;
+  const shown = quantiles.find((q) => q.quantile === wanted) ?? quantiles.toSorted((a, b) => b.quantile - a.quantile).at(0);
+  if (shown?.traffic_wait_seconds == null) return undefined;
+  return {
+    share: percent(shown.quantile), traffic: Number(shown.traffic_wait_seconds), time: Number(shown.wait_seconds),
+    bounds: leading(report)?.traffic_wait_seconds?.quantiles.find((q) => q.quantile === shown.quantile)?.time,
+    limit: shown.quantile === wanted ? seconds(report.settings.objective?.max_traffic_delay ?? "0s") : 0,
+  };
+}
+
 /** The bracket on loss that the verdict goes by. @param {PeriodReport} report */
 export const lossBracket = (report) => (slotsSuffice(report) ? leading(report)?.average.loss_ratio : possibleLoss(report));
 
@@ -85,9 +109,8 @@ export const labelText = (link) => Object.entries(link.labels).map(([key, value]
 export function objectiveText(objective) {
   const limits = [];
   if (objective?.max_loss_ratio) limits.push(`loss within ${ratio(objective.max_loss_ratio)}`);
-  if (objective?.max_delay && seconds(objective.max_delay)) {
-    const share = Number((100 * (objective.delay_quantile || defaultDelayQuantile)).toPrecision(10));
-    limits.push(`delay within ${time(seconds(objective.max_delay))} in ${share}% of slots`);
+  for (const [limit, whole] of [[objective?.max_traffic_delay, "traffic"], [objective?.max_delay, "time"]]) {
+    if (limit && seconds(limit)) limits.push(`delay within ${time(seconds(limit))} for ${delayShare(objective)} of the ${whole}`);
   }
   return limits.join(" and ");
 }

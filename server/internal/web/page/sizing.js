@@ -4,7 +4,7 @@ import { readState, writeState } from "./address.js";
 import { call, explain } from "./api.js";
 import { card, html, table, warning } from "./dom.js";
 import { deviceText, isOfFasterPort, saysHowToSettle, sourceText } from "./evidence.js";
-import { bufferText, objectiveText } from "./report.js";
+import { bufferText, delayShare, objectiveText } from "./report.js";
 import { parseRatio, parseTime, rate, seconds, size } from "./units.js";
 
 /**
@@ -50,24 +50,32 @@ function answer(found, resource) {
   ];
 }
 
-/** Returns the objective, or what is wrong with it. @param {string} loss @param {string} delay @param {number} quantile @returns {Objective | string} */
-function readObjective(loss, delay, quantile) {
-  const [share, wait] = [parseRatio(loss), parseTime(delay)];
-  if (!loss && !delay) return "Give a largest loss, a largest delay, or both.";
+/**
+ * Returns the objective, or what is wrong with it.
+ * @param {{loss: string, traffic: string, delay: string}} question @param {number} quantile @returns {Objective | string}
+ */
+function readObjective({ loss, traffic, delay }, quantile) {
+  const share = parseRatio(loss);
+  if (!loss && !traffic && !delay) return "Give a largest loss, a largest delay, or both.";
   if (loss && !(share > 0 && share <= 1)) return `“${loss}” is not a loss above 0 and up to 100%; write 0.1% or 1e-3.`;
-  if (delay && !(wait >= 1e-9 && wait < 1e9)) return `“${delay}” is not a delay above 0 with a unit; write 5ms.`;
-  return { max_loss_ratio: share, ...(delay && { max_delay: `${wait.toFixed(9)}s` }), delay_quantile: delay ? quantile : 0 };
+  const bad = [traffic, delay].find((text) => text && !(parseTime(text) >= 1e-9 && parseTime(text) < 1e9));
+  if (bad) return `“${bad}” is not a delay above 0 with a unit; write 5ms.`;
+  const duration = (/** @type {string} */ text) => (text ? `${parseTime(text).toFixed(9)}s` : undefined);
+  return { max_loss_ratio: share, max_traffic_delay: duration(traffic), max_delay: duration(delay), delay_quantile: traffic || delay ? quantile : 0 };
 }
 
 /** The form starts from the URL's question, which it asks at once, or else the link's objective. @param {Link} link @param {AbortSignal} signal */
 export function sizingCard(link, signal) {
   const state = readState();
   const own = link.settings.objective;
+  const share = delayShare(own);
   const find = html("select", { name: "find" }, html("option", {}, "capacity"), html("option", {}, "buffer"));
   const loss = html("input", { name: "loss", placeholder: "no limit" });
+  const traffic = html("input", { name: "traffic", placeholder: "no limit" });
   const delay = html("input", { name: "delay", placeholder: "no limit" });
   const form = html("form", {},
-    html("label", {}, "Find the least", find), html("label", {}, "Largest loss", loss), html("label", {}, "Largest delay, as 5ms", delay),
+    html("label", {}, "Find the least", find), html("label", {}, "Largest loss", loss),
+    html("label", {}, `Delay for ${share} of the traffic, as 5ms`, traffic), html("label", {}, `Delay for ${share} of the time`, delay),
     html("button", {}, "Find"));
   const result = html("div", { role: "status" });
 
@@ -76,9 +84,9 @@ export function sizingCard(link, signal) {
     asking.abort();
     asking = new AbortController();
     const wanted = AbortSignal.any([signal, asking.signal]);
-    const question = { find: find.value, loss: loss.value.trim(), delay: delay.value.trim() };
+    const question = { find: find.value, loss: loss.value.trim(), traffic: traffic.value.trim(), delay: delay.value.trim() };
     writeState(question);
-    const objective = readObjective(question.loss, question.delay, own?.delay_quantile ?? 0);
+    const objective = readObjective(question, own?.delay_quantile ?? 0);
     if (typeof objective === "string") return result.replaceChildren(warning(objective));
     result.replaceChildren(html("p", { class: "muted" }, "Searching…"));
     try {
@@ -96,14 +104,16 @@ export function sizingCard(link, signal) {
   if (state.has("find")) {
     find.value = state.get("find") === "buffer" ? "buffer" : "capacity";
     loss.value = state.get("loss") ?? "";
+    traffic.value = state.get("traffic") ?? "";
     delay.value = state.get("delay") ?? "";
     ask();
   } else {
     const tidy = (/** @type {number} */ x) => Number(x.toPrecision(12));
-    const share = own ? own.max_loss_ratio : 0.001;
-    const wait = seconds(own?.max_delay ?? "0s");
-    if (share) loss.value = `${tidy(100 * share)}%`;
-    if (wait) delay.value = `${tidy(1000 * wait)}ms`;
+    const written = (/** @type {number} */ wait) => (wait ? `${tidy(1000 * wait)}ms` : "");
+    const most = own ? own.max_loss_ratio : 0.001;
+    if (most) loss.value = `${tidy(100 * most)}%`;
+    traffic.value = written(seconds(own?.max_traffic_delay ?? "0s"));
+    delay.value = written(seconds(own?.max_delay ?? "0s"));
   }
   return card("What capacity or buffer do I need?", form, result);
 }

@@ -44,7 +44,8 @@ are proven for two models. The table leads with the independent model where the 
 samples does not matter, and with the correlated one, which keeps bursts, where it does.
 
 --capacity and --buffer are required, and so are --values and --slot unless FILE settles them. With
---max-loss or --max-delay each period gets a verdict, and the exit code is 3 unless all are met.
+an objective (--max-loss, --max-traffic-delay or --max-delay) each period gets a verdict, and the exit
+code is 3 unless all are met.
 
 Slots that outlast the buffer's drain time can hide the bursts that fill it, and what a port sent
 hides its drops. On those, the verdict is undecided without more evidence: the device's drops
@@ -58,7 +59,7 @@ that ends before FILE does is an error; the rest of a longer one is left out, wi
 
   # Does each minute meet an objective, and by how much could its traffic grow?
   qbound analyze trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --buffer 20ms \
-    --period 1m --max-loss 0.1% --max-delay 15ms --headroom
+    --period 1m --max-loss 0.1% --max-traffic-delay 15ms --headroom
 
   # One direction of a capture, as JSON with gmin, gcur and gmax
   qbound analyze trace.pcap --to 192.0.2.0/24 --slot 1ms --capacity 1Gbps --buffer 512KiB \

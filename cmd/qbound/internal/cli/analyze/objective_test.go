@@ -73,7 +73,7 @@ func TestVerdictsSetTheExitCode(t *testing.T) {
 func TestWaitIsAtTheObjectivesQuantile(t *testing.T) {
 	for _, flags := range []string{"", "--quantiles 0.99"} {
 		table := clitest.Succeed(t, "2\n", clitest.OnLink+"--max-delay 1s --delay-quantile 97.5% "+flags).Stdout
-		clitest.Contains(t, strings.Join(strings.Fields(table), " "), "97.5% wait verdict", "0 s met")
+		clitest.Contains(t, strings.Join(strings.Fields(table), " "), "97.5% wait", "of the time verdict", "0 s met")
 	}
 }
 

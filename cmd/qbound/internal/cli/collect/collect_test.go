@@ -55,7 +55,7 @@ links:
 		{"50ms", "1000", `line 12: buffer: "1000" could be bits or bytes`},
 		{"labels: {site: paris}", "capacity: 10G", "line 13: capacity: "},
 		{"labels: {site: paris}", "period: 1500ms", "line 13: period: "},
-		{"labels: {site: paris}", "headroom: true", "line 13: headroom: needs an objective; add max-loss or max-delay"},
+		{"labels: {site: paris}", "headroom: true", "line 13: headroom: needs an objective; add max-loss, max-traffic-delay or max-delay"},
 		{"labels: {site: paris}", "labels: site", `line 13: labels: "site" is not KEY=VALUE`},
 		{"labels: {site: paris}", "<<: *usual", "merges go round"},
 	} {

@@ -162,6 +162,21 @@ func TestPage(t *testing.T) {
 	b.do(chromedp.Reload())
 	b.awaitText(".answer", "Recommended capacity")
 
+	// The traffic's delay leads, and can be sized for. A report that lacks it shows its mean.
+	b.awaitText(".figures", "Observed traffic delay")
+	b.awaitText(".charts", "Delay of 99% of the traffic")
+	b.do(chromedp.SendKeys(chromedp.CSS("input[name=traffic]"), "500ms\r"))
+	b.awaitText("div[role=status]", "for 99% of the traffic")
+	older := b.await(`Promise.all([import("./api.js"), import("./history.js")]).then(async ([api, history]) => {
+		const report = (await api.call("GetLink", {name: "synthetic-calm"})).link.status.latest;
+		report.observed.quantiles = [];
+		report.independent.traffic_wait_seconds = report.correlated.traffic_wait_seconds = null;
+		return [...history.historyCards([report], String, 400), history.historyTable([report], String)].map((e) => e.textContent).join();
+	})`)
+	if !strings.Contains(older, "Mean delay") || strings.Contains(older, "of traffic") || strings.Contains(older, "NaN") {
+		t.Errorf("an older report shows as %s", older)
+	}
+
 	// Printed brackets round outward.
 	got := b.await(`import("./units.js").then((u) => [
 		u.bracket({lower: 0.012399, upper: 0.012401}, u.ratio), u.bracket({lower: 999.9e6, upper: 999.91e6}, u.rate),
@@ -210,7 +225,7 @@ func (b tab) followsTheEvidence(c *client.Client, page string) {
 		want    map[string][]string // by selector
 	}{
 		{"polled-counted", 1e6, counted, "2%device; replay 0", map[string][]string{
-			".figures": {"violated", "by the device’s counts (<i>drops</i>)", "Device’s loss2%", "Estimated mean delay", "Headroomnone"},
+			".figures": {"violated", "by the device’s counts (<i>drops</i>)", "Device’s loss2%", "Estimated traffic delay", "Headroomnone"},
 			".charts":  {"counted by the device", "exceeds a level (estimated)"},
 			".answer":  {"Estimated capacity"},
 		}},

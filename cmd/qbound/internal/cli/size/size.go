@@ -51,14 +51,15 @@ as they are today, and say what to --find. FILE is read as analyze reads it.
 The answer says what it rests on. From coarse slots alone it is only a floor; the device's drops or
 --burst-profile give an estimate. It describes the traffic in FILE, and is no forecast.
 
-An objective (--max-loss, --max-delay or both) is required, and a buffer needs --max-loss. So are
---values and --slot, unless FILE settles them. The exit code is 3 if no size would do.`,
+An objective is required: any of --max-loss, --max-traffic-delay and --max-delay. A buffer needs
+--max-loss. --values and --slot are required unless FILE settles them. The exit code is 3 if no size
+would do.`,
 		Example: `  # The least capacity, with a buffer that holds 20 ms at that capacity
   qbound size trace.txt --values bytes --slot 10ms --buffer 20ms --max-loss 0.1%
 
-  # The same, with 99.9% of waits within 5 ms in every minute
+  # The same, with 99.9% of the traffic waiting at most 15 ms, in every minute
   qbound size trace.txt --values bytes --slot 10ms --buffer 20ms --max-loss 0.1% \
-    --max-delay 5ms --delay-quantile 99.9% --period 1m
+    --max-traffic-delay 15ms --delay-quantile 99.9% --period 1m
 
   # The least buffer, and the curve of loss against buffer
   qbound size trace.txt --values bytes --slot 10ms --capacity 100Mbit/s --max-loss 1e-6 --curve 10
@@ -106,7 +107,7 @@ func (f *command) resource() (client.Resource, error) {
 
 func (f *command) request() (*client.SizeRequest, error) {
 	find, err := f.resource()
-	if find == client.ResourceBuffer || !f.options.Has("max-delay") { // delay alone calls for no buffer
+	if find == client.ResourceBuffer || !f.options.Has("max-traffic-delay") && !f.options.Has("max-delay") { // delay alone calls for no buffer
 		err = cmp.Or(f.options.Require("max-loss"), err)
 	}
 	if err != nil {
