@@ -66,7 +66,7 @@ func (w *walk) step(next stepFunc) {
 	w.inexact += inexact
 	w.steps++
 	w.gap = simd.MaxDiff(w.max, w.min)
-	if w.coupledAt == 0 && w.gap <= couplingGap {
+	if w.coupledAt == 0 && w.gap <= couplingGap && !w.cutShort { // skip closes the gap, and proves nothing
 		w.coupledAt, w.met = w.steps, w.grid.newTail(w.side)
 		copy(w.met, w.outer())
 	}
