@@ -71,10 +71,16 @@ func (g *grid) reserve(ctx context.Context, bytesPerCell int64) (release func(),
 	return memory.Reserve(ctx, bytesPerCell*int64(len(g.levels)))
 }
 
+// bytesPerWeighted is the memory of one value of a histogram with weights: 16 bytes, in
+// it and in its sorted copy, and as much again in garbage. A variable service makes a
+// million such values out of two short lists.
+const bytesPerWeighted = 64
+
 // reserve asks for the memory of both of p's chains on g, but for a leap's.
 func (p *problem) reserve(ctx context.Context, g *grid) (release func(), err error) {
+	perCell := int64(walkBytesPerCell)
 	if p.options.Method == Direct {
-		return g.reserve(ctx, 2*jumpBytesPerCell)
+		perCell = jumpBytesPerCell
 	}
-	return g.reserve(ctx, 2*walkBytesPerCell)
+	return memory.Reserve(ctx, 2*(perCell*int64(len(g.levels))+bytesPerWeighted*int64(len(p.arrivals[upper].Weights))))
 }

@@ -14,7 +14,7 @@ var ErrLimit = errors.New("the server's limit")
 
 // BytesPerSlot is the memory that a slot of a trace is counted as: its samples, and the
 // copies that replays, sorts and searches make. It is tuned to measured peaks.
-const BytesPerSlot = 96
+const BytesPerSlot = 128
 
 // askForLess is the caller's own mend for either limit.
 const askForLess = "ask for less, such as a coarser grid, fewer slots or fewer states"

@@ -67,7 +67,7 @@ func steadyStateTable(b *bytes.Buffer, q *client.Queue, r *client.SolveResponse)
 	}
 	switch {
 	case !r.GetCoupled():
-		paragraph(b, "The queue did not couple, so the brackets cover every start from empty to full.")
+		paragraph(b, "The queue did not couple in this solve, so the brackets cover every start from empty to full.")
 	case r.GetCouplingSlot() > 0:
 		paragraph(b, "The queue reaches this steady state from any start in "+wording.Count(r.GetCouplingSlot(), "slot")+".")
 	default:
@@ -113,7 +113,7 @@ func (t *transientTable) summary(b *bytes.Buffer) {
 	if t.coupledBy > 0 {
 		text += "Coupled by slot " + wording.Number(t.coupledBy) + "."
 	} else {
-		text += "They did not couple."
+		text += "They did not couple, as far as this grid can show."
 	}
 	paragraph(b, text)
 	paragraph(b, queueAssumption)

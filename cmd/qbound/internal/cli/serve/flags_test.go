@@ -33,6 +33,17 @@ func TestServeFlags(t *testing.T) {
 	}
 }
 
+func TestAServerLimitsAnalyses(t *testing.T) {
+	for line, want := range map[string]server.Limits{
+		"": {AnalysisTime: 10 * time.Minute, AnalysisMemory: 4 << 30},
+		"--max-analysis-time 30s --max-analysis-memory 1GB": {AnalysisTime: 30 * time.Second, AnalysisMemory: 1e9},
+	} {
+		if got := parseServeFlags(t, line).serverLimits(); got != want {
+			t.Errorf("%q: got %+v, want %+v", line, got, want)
+		}
+	}
+}
+
 func TestOnlyLoopbackMayGoUnguarded(t *testing.T) {
 	for _, host := range []string{"127.0.0.1", "127.8.9.10", "[::1]", "localhost"} {
 		addr, exposed, err := parseServeFlags(t, "--listen "+host+":7433").address("listen", host+":7433")

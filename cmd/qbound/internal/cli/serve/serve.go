@@ -106,11 +106,17 @@ func (f *command) addFlags(flags *pflag.FlagSet) {
 	option.Define(flags, &f.limits.Analyses, "max-analyses", parse.Limit, fmt.Sprintf("allow `N` open analyses (default %d)", d.Analyses))
 	option.Define(flags, &f.limits.Rate, "max-rate", parse.Limit, fmt.Sprintf("allow `N` new calls a second (default %d)", d.Rate))
 	option.Define(flags, &f.limits.Solves, "max-solves", parse.Limit, "let analyses run `N` solves at once (default: one a processor)")
-	f.limits.AnalysisTime, f.limits.AnalysisMemory = analysisMinutes*time.Minute, analysisGiB<<30
 	option.Define(flags, &f.limits.AnalysisTime, "max-analysis-time", parse.Interval("10m"),
 		fmt.Sprintf("let an analysis compute for this `TIME`; analyze has it for each period (default %dm)", analysisMinutes))
 	option.Define(flags, &f.limits.AnalysisMemory, "max-analysis-memory", parseBytes[int64](math.MaxInt64/2),
 		fmt.Sprintf("let all analyses together hold this `SIZE` of memory (default %dGiB)", analysisGiB))
+}
+
+// serverLimits returns the flags' limits, with the defaults that package server lacks.
+func (f *command) serverLimits() server.Limits {
+	l := f.limits
+	l.AnalysisTime, l.AnalysisMemory = cmp.Or(l.AnalysisTime, analysisMinutes*time.Minute), cmp.Or(l.AnalysisMemory, analysisGiB<<30)
+	return l
 }
 
 func parseHosts(s string) ([]string, error) {
@@ -192,7 +198,7 @@ func (f *command) serve(ctx context.Context, log *slog.Logger) error {
 			return err
 		}
 	}
-	config := server.Config{Logger: log, Limits: f.limits, Store: f.store, Hosts: f.hosts}
+	config := server.Config{Logger: log, Limits: f.serverLimits(), Store: f.store, Hosts: f.hosts}
 	if config.Store.Cluster, err = f.cluster.read(f.store.Dir); err != nil {
 		return err
 	}
