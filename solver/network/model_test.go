@@ -342,6 +342,39 @@ func TestCorrelatedQueueDoesNotAlias(t *testing.T) {
 	}
 }
 
+// Two flows take turns, so each has the queue to itself: a third of a burst waits no
+// slot, a third one, and a third two.
+func TestFlowsThatTakeTurnsHaveTheirOwnWaits(t *testing.T) {
+	trace := func(name string, beat ...float64) Source {
+		return Source{name, histogram.Histogram{Values: slices.Repeat(beat, 256)}, true}
+	}
+	r := solveWhole(t, Network{
+		Sources: []Source{trace("bursts", 9, 0, 0, 0), trace("drips", 0, 0, 0, 2)},
+		Merges:  []Merge{{Name: "m", Inputs: []string{"bursts", "drips"}}},
+		Queues:  []Queue{{Name: "q", Input: "m", Service: 3, Buffer: 20}},
+	})
+	for i, want := range []float64{1, 0} {
+		holds(t, "the model's wait", r.Correlated.Paths[i].MeanWait, want, want == 0)
+		holds(t, "the replay's wait", exactly(r.Paths[i].Observed.MeanWait), want, true)
+	}
+}
+
+// A batch that waits is kept for each strand, and here all wait to the end.
+func TestReplayGivesUpOnPathsPastItsMemory(t *testing.T) {
+	n := Network{Merges: []Merge{{Name: "m"}}, Queues: []Queue{{Name: "q", Input: "m", Buffer: 1e9}}}
+	const sources = 64
+	ones := slices.Repeat([]float64{1}, maxHeldParts/sources+1)
+	for i := range sources {
+		n.Sources = append(n.Sources, Source{fmt.Sprint(i), histogram.Histogram{Values: ones}, true})
+		n.Merges[0].Inputs = append(n.Merges[0].Inputs, fmt.Sprint(i))
+	}
+	_, l, _ := n.arrange()
+	flows, paths, err := l.replay(t.Context(), len(ones))
+	if err != nil || paths != nil || flows[sources+1].MaxQueue != float64(sources*len(ones)) {
+		t.Errorf("got %d paths, %+v and %v", len(paths), flows[sources+1], err)
+	}
+}
+
 func TestObstaclesAreNamed(t *testing.T) {
 	n := diamond([]float64{0.5, 0.5}, []float64{1}, []int{1, 1, 1, 1, 1, 1, 1})
 	n.Sources[0] = Source{"x", histogram.Histogram{Values: []float64{0, 2}}, true}

@@ -126,8 +126,8 @@ type NetworkStream struct {
 	// due has the values that each source still awaits, and next is the first that may.
 	due  []uint64
 	next int
-	// Values is how many the stream said would follow.
-	Values int
+	// total is how many the stream said would follow.
+	total int
 }
 
 // OpenNetworkStream checks a stream's first message. It does not take its values.
@@ -141,13 +141,13 @@ func OpenNetworkStream(first *qboundv1.StreamNetworkRequest) (*NetworkStream, er
 		return nil, Invalid("value_counts", "there are %d for %d sources; give one for each, or zero if it has its arrivals", len(s.due), len(sources))
 	}
 	for i, count := range s.due {
-		if count > uint64(queue.MaxSlots-s.Values) {
+		if count > uint64(queue.MaxSlots-s.total) {
 			return nil, Invalid("value_counts", "they add up past the limit of %d values; shorten the traces, or use a longer slot", queue.MaxSlots)
 		}
 		if count > 0 && sources[i].GetArrivals() != nil {
 			return nil, Invalid("value_counts", "the source %.256q has its arrivals already; leave those out, or give it zero", sources[i].GetName())
 		}
-		s.Values += int(count)
+		s.total += int(count)
 	}
 	return s, nil
 }
@@ -159,11 +159,11 @@ func (s *NetworkStream) Add(values []float64) error {
 			s.next++
 		}
 		if s.next == len(s.due) {
-			return Invalid("values", "there are more than the %d that value_counts announced", s.Values)
+			return Invalid("values", "there are more than the %d that value_counts announced", s.total)
 		}
 		source, due := s.request.GetSources()[s.next], s.due[s.next]
 		if source.GetArrivals() == nil {
-			source.Arrivals = &qboundv1.Histogram{Values: make([]float64, 0, due)}
+			source.Arrivals = new(qboundv1.Histogram) // it grows with what arrives, not with what was announced
 		}
 		taken := min(uint64(len(values)), due)
 		source.Arrivals.Values = append(source.Arrivals.Values, values[:taken]...)
