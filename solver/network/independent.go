@@ -184,7 +184,7 @@ func (c *chain) decode(b box, state string) {
 // order of next, until it returns false. It goes on to any states that visit adds.
 func (c *chain) each(ctx context.Context, visit func(b box, state, outcome int) bool) bool {
 	from, b := make(box, c.size), make(box, c.size)
-	for state := 0; state < len(c.states); state++ {
+	for state := 0; state < len(c.states); state++ { //nolint:intrange // The states may grow meanwhile.
 		c.decode(from, c.states[state])
 		for outcome := range c.outcomes {
 			c.choose(outcome)
@@ -300,7 +300,12 @@ func (s *stepper) bound(ctx context.Context, side histogram.Side, sorted []histo
 
 // independent brackets the independent model. The flows are the decomposition's.
 func (l *layout) independent(ctx context.Context, flows []*Flow) (*Model, error) {
-	return l.independentWithin(ctx, flows, maxTransitions*cheapStrands/max(cheapStrands, len(l.strands)))
+	return l.independentWithin(ctx, flows, l.transitions())
+}
+
+// transitions returns the most that each chain may have.
+func (l *layout) transitions() int {
+	return maxTransitions * cheapStrands / max(cheapStrands, len(l.strands))
 }
 
 // independentWithin is independent with a given limit on each chain's transitions.
@@ -321,6 +326,7 @@ func (l *layout) independentWithin(ctx context.Context, flows []*Flow, transitio
 			}
 		}
 	}
+	l.clearLossless(m)
 	floors, err := l.loneQueues(ctx, flows, m, exact)
 	if err != nil {
 		return nil, err
@@ -333,6 +339,27 @@ func (l *layout) independentWithin(ctx context.Context, flows []*Flow, transitio
 		}
 	}
 	return model, ctx.Err()
+}
+
+// clearLossless sets to zero the loss of each node that is never sent more than it surely serves.
+func (l *layout) clearLossless(m *means) {
+	peaks := make([]float64, len(l.nodes))
+	for i, n := range l.nodes {
+		for _, input := range n.inputs {
+			peaks[i] += peaks[input]
+		}
+		switch {
+		case n.role == emits:
+			peaks[i] = slices.Max(n.arrivals.Values)
+		case n.role == divides && !n.splitter.WholeBatches:
+			peaks[i] *= n.share
+		case n.role == serves:
+			if peaks[i] <= n.guaranteed {
+				m.nodes[i].lost = queue.Bracket{}
+			}
+			peaks[i] = n.service
+		}
+	}
 }
 
 // jointMeans brackets the means by the two chains, and reports whether neither needed

@@ -9,9 +9,11 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/qbound/qbound/internal/memory"
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/queue"
 )
@@ -389,6 +391,37 @@ func TestObstaclesAreNamed(t *testing.T) {
 	}
 }
 
+// An account refuses to hold more than its limit.
+type account struct {
+	held  atomic.Int64
+	limit int64
+}
+
+var errNoRoom = errors.New("no room")
+
+func (a *account) Reserve(bytes int64) (func(), error) {
+	if a.held.Add(bytes) > a.limit {
+		a.held.Add(-bytes)
+		return nil, errNoRoom
+	}
+	return func() { a.held.Add(-bytes) }, nil
+}
+
+func TestSolveReservesItsMemory(t *testing.T) {
+	for _, trace := range []bool{false, true} {
+		n := Network{
+			Sources: []Source{{"x", histogram.Histogram{Values: []float64{0, 3}}, trace}},
+			Queues:  []Queue{{Name: "q", Input: "x", Service: 2, Buffer: 4}},
+		}
+		for limit, want := range map[int64]error{100 << 10: errNoRoom, 100 << 20: nil} {
+			a := &account{limit: limit}
+			if _, err := n.Solve(memory.WithAccount(t.Context(), a)); !errors.Is(err, want) || a.held.Load() != 0 {
+				t.Errorf("with room for %d bytes, got %v, and %d stay reserved", limit, err, a.held.Load())
+			}
+		}
+	}
+}
+
 // countdown is a context that ends once it has been asked that many times.
 type countdown struct {
 	context.Context //nolint:containedctx // It is a context.
@@ -406,7 +439,7 @@ func (c *countdown) Err() error {
 func TestLongWorkStopsWithItsContext(t *testing.T) {
 	const slots = 100_000
 	n := threeInARow(slots, 0.9, 20)
-	r, l, err := n.decomposeAndReplay(t.Context())
+	r, l, err := n.decomposeAndReplay(t.Context(), new(ledger))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -18,7 +18,7 @@ import (
 // solve returns the decomposition and the replay, without a model of the whole network.
 func solve(t testing.TB, n Network) (*Result, map[string]*Flow) {
 	t.Helper()
-	r, _, err := n.decomposeAndReplay(t.Context())
+	r, _, err := n.decomposeAndReplay(t.Context(), new(ledger))
 	if err != nil {
 		t.Fatal(err)
 	}

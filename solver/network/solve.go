@@ -19,23 +19,35 @@ type solver struct {
 
 // Solve bounds each flow and each path of n.
 func (n Network) Solve(ctx context.Context) (*Result, error) {
-	r, l, err := n.decomposeAndReplay(ctx)
+	held := new(ledger)
+	defer held.release()
+	r, l, err := n.decomposeAndReplay(ctx, held)
 	if err != nil {
 		return nil, err
 	}
 	r.Obstacles = l.obstacles(n)
-	if len(r.Obstacles) == 0 {
-		r.Correlated, err = l.correlated(ctx, r.Replayed)
-	} else {
-		r.Independent, err = l.independent(ctx, r.Flows)
-	}
-	if err != nil {
+	if err := r.addModel(ctx, l, held); err != nil {
 		return nil, err
 	}
 	return r, nil
 }
 
-func (n Network) decomposeAndReplay(ctx context.Context) (*Result, *layout, error) {
+func (r *Result) addModel(ctx context.Context, l *layout, held *ledger) (err error) {
+	if len(r.Obstacles) > 0 {
+		if err := held.reserve(ctx, l.independentBytes()); err != nil {
+			return err
+		}
+		r.Independent, err = l.independent(ctx, r.Flows)
+		return err
+	}
+	if err := held.reserve(ctx, l.correlatedBytes()); err != nil {
+		return err
+	}
+	r.Correlated, err = l.correlated(ctx, r.Replayed)
+	return err
+}
+
+func (n Network) decomposeAndReplay(ctx context.Context, held *ledger) (*Result, *layout, error) {
 	all, l, err := n.arrange()
 	if err != nil {
 		return nil, nil, err
@@ -44,16 +56,17 @@ func (n Network) decomposeAndReplay(ctx context.Context) (*Result, *layout, erro
 	if r.Unit, err = n.unit(all); err != nil {
 		return nil, nil, err
 	}
-	if r.Flows, err = decompose(ctx, all, r.Unit); err != nil {
+	if r.Flows, err = decompose(ctx, all, r.Unit, held); err != nil {
 		return nil, nil, err
 	}
 	for _, path := range l.paths {
-		r.Paths = append(r.Paths, l.decomposedPath(path, r.Flows))
-		if ctx.Err() != nil {
-			return nil, nil, ctx.Err()
+		p := l.decomposedPath(path, r.Flows)
+		if err := cmp.Or(ctx.Err(), held.reserve(ctx, distributionBytes(p.Response.Distribution))); err != nil {
+			return nil, nil, err
 		}
+		r.Paths = append(r.Paths, p)
 	}
-	return r, l, r.addReplay(ctx, l)
+	return r, l, r.addReplay(ctx, l, held)
 }
 
 // arrange checks n. It returns its elements, each after those that feed it, and their layout.
@@ -73,9 +86,12 @@ func (n Network) arrange() ([]*element, *layout, error) {
 	return all, newLayout(all, routes), nil
 }
 
-func (r *Result) addReplay(ctx context.Context, l *layout) error {
+func (r *Result) addReplay(ctx context.Context, l *layout, held *ledger) error {
 	if r.Replayed == 0 {
 		return nil
+	}
+	if err := held.reserve(ctx, l.replayBytes(r.Replayed)); err != nil {
+		return err
 	}
 	flows, paths, err := l.replay(ctx, r.Replayed)
 	for i := range flows {
@@ -88,7 +104,7 @@ func (r *Result) addReplay(ctx context.Context, l *layout) error {
 }
 
 // decompose solves each element in turn, as if the slots of what feeds it were independent.
-func decompose(ctx context.Context, all []*element, unit float64) (flows []*Flow, _ error) {
+func decompose(ctx context.Context, all []*element, unit float64, held *ledger) (flows []*Flow, _ error) {
 	s, named := &solver{unit, queue.Options{Unit: unit}}, map[string]*Flow{}
 	for _, e := range all {
 		var in []*Flow
@@ -105,6 +121,9 @@ func decompose(ctx context.Context, all []*element, unit float64) (flows []*Flow
 			f.Departures = f.tails.distribution(unit)
 			if len(f.load.Arrivals.Values) == 0 {
 				f.load = queue.Load{Bounded: f.Departures}
+			}
+			if err := held.reserve(ctx, f.bytes()); err != nil {
+				return nil, err
 			}
 		}
 		for _, f := range in {

@@ -177,15 +177,15 @@ func meanWait(waited, amount queue.Bracket, longest float64) queue.Bracket {
 	if waited.Upper == 0 || amount.Upper == 0 {
 		return queue.Bracket{}
 	}
+	if amount.Lower == 0 { // what waits may be traffic that never leaves
+		return queue.Bracket{Upper: longest}
+	}
 	return waited.Times(queue.Bracket{Lower: 1 / amount.Upper, Upper: 1 / amount.Lower}).Meet(queue.Bracket{Upper: longest})
 }
 
 // follow brackets a path's own traffic. Amounts are scaled to its source: past a
 // branch that takes a quarter, they count four times.
 func (l *layout) follow(path []int, m *means) PathBrackets {
-	// Traffic that is lost further on waited too, but is not delivered. It waited no
-	// longer than the longest wait, so surely holds at least what is left of a level.
-	var lost, waited queue.Bracket
 	scales, scale := make([]queue.Bracket, len(path)), exactly(1)
 	for i, k := range path {
 		if n := l.nodeOf(k); n.role == divides {
@@ -193,6 +193,9 @@ func (l *layout) follow(path []int, m *means) PathBrackets {
 		}
 		scales[i] = scale
 	}
+	// Work back from the end. What is lost further on is part of a queue's level too, but
+	// is not delivered. Take it off the lower bound as if it had all waited the longest.
+	var lost, waited queue.Bracket
 	longest := 0.0
 	for i := len(path) - 1; i > 0; i-- {
 		n, at, own := l.nodeOf(path[i]), &m.nodes[l.strands[path[i]].node], m.strands[path[i]]
