@@ -3,6 +3,7 @@ package queue
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/qbound/qbound/solver/histogram"
@@ -21,6 +22,8 @@ const (
 	// firstRunCells is the size of the first grid. The queue is rounded only once a
 	// run, so a modest grid usually does. The figure is tuned.
 	firstRunCells = 1 << 11
+	// operationsPerShift stands for the call that adds one shift of a tail. It is tuned.
+	operationsPerShift = 32
 	// MaxRuns is the most runs in a period.
 	MaxRuns = 1 << 18
 )
@@ -75,37 +78,65 @@ func (q Queue) CorrelatedPeriod(ctx context.Context, l Load, slots, length int, 
 	return p, nil
 }
 
+// errTooFine says that the limit on work would not allow even a few steps on a grid.
+var errTooFine = errors.New("the grid is too fine to step on")
+
 // Run solves the period from a start, which is cut at the buffer.
 func (p *CorrelatedPeriod) Run(ctx context.Context, start Distribution) (*Result, error) {
-	for r := p.refinerFrom(firstRunCells, float64(p.steps*defaultRuns), 0, start); ; {
-		g := newGrid(p.queue, r.unit)
-		res, stages, err := p.run(ctx, g, start)
-		if err != nil {
-			return nil, err
-		}
-		// Following every slot costs the most. Unless the verdict needs it, the queue at
-		// the ends of runs shows well enough whether the grid is fine enough.
-		early := p.options.Objective.limitsQueue()
-		if early {
-			if err := p.measureSlots(ctx, g, stages, &res.Average); err != nil {
-				return nil, err
-			}
-		}
-		if p.refine(r, res.End, res.Average) {
-			continue
-		}
-		res.Grid.Limited, res.Next = r.limited, p.nextStart(r, res.Next, res.Coupled)
-		switch {
-		case early:
-		case p.options.VerdictOnly:
-			res.Average.forgetQueue(p.queue)
-		default:
-			if err := p.measureSlots(ctx, g, stages, &res.Average); err != nil {
-				return nil, err
-			}
-		}
-		return res, p.proveCoupling(ctx, g, res)
+	res, err := p.refined(ctx, start)
+	tooFine, cheaper := errors.Is(err, errTooFine), *p
+	cheaper.problem = p.cheaper()
+	if !tooFine && (err != nil || !res.cutShort || cheaper.problem == nil) {
+		return res, err
 	}
+	other, err := cheaper.refined(ctx, start)
+	if err != nil {
+		return nil, err
+	}
+	res = narrower(other, res)
+	res.Grid.Limited = true
+	return res, nil
+}
+
+// refined solves the period on finer and finer grids, until the refiner or the limit on
+// work stops it.
+func (p *CorrelatedPeriod) refined(ctx context.Context, start Distribution) (*Result, error) {
+	for r := p.refinerFrom(firstRunCells, float64(p.steps*defaultRuns), 0, start); ; {
+		if res, err := p.try(ctx, r, start); res != nil || err != nil {
+			return res, err
+		}
+	}
+}
+
+// try solves the period on r's grid. It returns nil if it has moved r on to a finer one.
+func (p *CorrelatedPeriod) try(ctx context.Context, r *refiner, start Distribution) (*Result, error) {
+	g := newGrid(p.queue, r.unit)
+	release, err := g.reserve(ctx, 2*walkBytesPerCell)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	res, stages, err := p.run(ctx, g, start)
+	if err != nil {
+		return nil, err
+	}
+	// Following every slot costs the most. Unless the verdict needs it, the queue at the
+	// ends of runs shows well enough whether the grid is fine enough.
+	refined := func() bool { return !res.cutShort && p.refine(r, res.End, res.Average) }
+	needsSlots := p.options.Objective.limitsQueue()
+	if !needsSlots && refined() {
+		return nil, nil
+	}
+	if p.options.VerdictOnly && !needsSlots {
+		res.Average.forgetQueue(p.queue)
+	} else if err := p.measureSlots(ctx, g, stages, &res.Average); err != nil {
+		return nil, err
+	}
+	if needsSlots && refined() {
+		return nil, nil
+	}
+	res.Grid.Limited, res.Next = r.limited || res.cutShort, p.nextStart(r, res.Next, res.settled)
+	return res, p.proveCoupling(ctx, g, res)
 }
 
 // run solves the period on one grid, from run to run. The average's figures of the queue
@@ -116,13 +147,18 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 	out, err := both(func(side histogram.Side) (outcome, error) {
 		starts[side] = g.round(start, side)
 		w := g.newWalk(side, starts[side])
-		if err := w.until(ctx, g.runStepper(p.runs, side), p.steps, fineGap, p.options.Progress); err != nil {
+		step, operations := g.runStepper(p.runs, side)
+		affordable := p.affordableSteps(3, len(w.cur), operations)
+		if affordable < defaultRuns && p.cheaper() != nil {
+			return outcome{}, errTooFine
+		}
+		if err := w.finish(ctx, step, p.steps, affordable, fineGap, p.options.Progress); err != nil {
 			return outcome{}, err
 		}
-		w.skip(p.steps)
 		befores[side] = w.mean()
 		if rest > 0 {
-			w.step(g.runStepper(p.short, side))
+			last, _ := g.runStepper(p.short, side)
+			w.step(last)
 		}
 		o := w.outcome()
 		afters[side] = o.meanAfter(g, side, starts[side], w.steps)
@@ -148,8 +184,6 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 	all.add(g, p.runs, join(befores), p.steps)
 	res.End = end.measures(p.problem, previous, res.Next, cmp.Or(rest, p.length), p.queue.anyGrowth())
 	res.Average = all.measures(p.problem, join(befores), join(afters), p.slots, res.End.MeanQueue.Minus(join(starts).Mean()))
-	res.Coupled = out[lower].coupled && out[upper].coupled
-	res.CouplingSlot = max(out[lower].coupledAt, out[upper].coupledAt) // in runs, until proveCoupling
 	return res, stages, nil
 }
 
@@ -173,8 +207,9 @@ func tally(shifts []shift) (distinct []shift, counts []float64) {
 //
 //	G'(x) = mean of  1 if x < lo;  G(x − drift) if lo ≤ x < hi;  else 0
 //
-// Most long runs forget where they began, and cost nothing here.
-func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
+// Most long runs forget where they began, and cost nothing here. It also returns the
+// operations that a step takes.
+func (g *grid) runStepper(runs []run, side histogram.Side) (step stepFunc, operations float64) {
 	n := g.cells[side]
 	round := func(v float64) int {
 		return int(min(max(g.roundToCells(v, side), -float64(n)), float64(n)))
@@ -197,6 +232,9 @@ func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
 		below[x] += below[x+1]
 	}
 	shifts, counts := tally(shifts)
+	for _, s := range shifts {
+		operations += float64(s.hi - s.lo + operationsPerShift)
+	}
 
 	return func(dst, tail []float64) float64 {
 		copy(dst, below)
@@ -205,5 +243,5 @@ func (g *grid) runStepper(runs []run, side histogram.Side) stepFunc {
 		}
 		simd.Scale(dst, 1/float64(len(runs)), dst)
 		return float64(len(shifts)+4) * roundoff * simd.MaxAbs(dst)
-	}
+	}, operations
 }

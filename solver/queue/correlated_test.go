@@ -179,6 +179,29 @@ func TestACoarseGridDoesNotMakeRunsCouple(t *testing.T) {
 	}
 }
 
+func TestRunsKeepWithinTheLimitOnWork(t *testing.T) {
+	c := testCase{samples: []int{3, 19, 10, 0, 17, 8, 12, 11}, service: 10, buffer: 300}
+	const slots, length = 4000, 2
+	starts := runStarts(len(c.samples), length)
+	steps := slices.Repeat([]*dense.Chain{c.denseRuns(starts, length)}, slots/length)
+	exact := c.everySlot(c.dense().At(0), steps, starts, length, slots)
+	for _, unit := range []float64{0, 1, 0x1p-10} {
+		p, err := c.queue().CorrelatedPeriod(t.Context(), Load{Arrivals: c.arrivals()}, slots, length, Options{Unit: unit})
+		if err != nil {
+			t.Fatal(err)
+		}
+		p.maxOperations = 1e6
+		r, err := p.Run(t.Context(), Empty())
+		if err != nil {
+			t.Fatal(err)
+		}
+		holdsDistribution(t, "queue", r.Average.After, exact, false)
+		if !r.Grid.Limited || r.Coupled || r.work >= slots/length/2 || r.Grid.Cells > 1<<16 {
+			t.Errorf("a unit of %v: %d steps on %+v, and coupled is %v", unit, r.work, r.Grid, r.Coupled)
+		}
+	}
+}
+
 func TestRunsOfOneSlotAreIndependent(t *testing.T) {
 	eachCase(t, 40, func(t *testing.T, rng *rand.Rand, c testCase) {
 		slots, o := 1+rng.IntN(200), Options{Unit: float64(1 + rng.IntN(3))}

@@ -6,12 +6,11 @@ import (
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
-// gapPatience is how many times the steps that the two chains took to couple are spent on
+// gapPatience is how many times the steps that the two chains took are spent on
 // proving that the model does. It is tuned.
 const gapPatience = 4
 
-// proveCoupling is given a result that says after how many runs its two chains coupled,
-// and leaves it saying after which slot the model did.
+// proveCoupling sets whether the model has coupled, and after which slot.
 //
 // The chains are no proof: rounding adds a drift, which can bring gmin and gmax together
 // on a coarse grid while the model's own are far apart. The gap between the model's
@@ -21,16 +20,15 @@ const gapPatience = 4
 //
 // This follows a bound on the largest D in each cell.
 func (p *CorrelatedPeriod) proveCoupling(ctx context.Context, g *grid, res *Result) error {
-	hopeful, patience := res.Coupled && !p.options.VerdictOnly, gapPatience*res.CouplingSlot+defaultRuns
 	res.Coupled, res.CouplingSlot = false, 0
-	if !hopeful {
+	if !res.settled || p.options.VerdictOnly {
 		return nil
 	}
 	gap, next := g.newTail(upper), g.newTail(upper)
 	for x := range gap {
 		gap[x] = 1
 	}
-	step := g.gapStepper(p.runs)
+	step, patience := g.gapStepper(p.runs), gapPatience*res.work+defaultRuns
 	for done := 0; done*p.length < p.slots && done < patience; done++ {
 		if err := ctx.Err(); err != nil {
 			return err
