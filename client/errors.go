@@ -52,7 +52,8 @@ type callError struct {
 }
 
 func (e *callError) Error() string {
-	if e.status.Code() == codes.Unavailable {
+	// A server that answers that its store is unavailable adds a detail.
+	if e.status.Code() == codes.Unavailable && len(e.status.Details()) == 0 {
 		return fmt.Sprintf("no answer from %s; check the address, that qbound serve is running there, and whether it takes TLS (%s)",
 			e.addr, e.status.Message())
 	}

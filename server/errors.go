@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/protoadapt"
 
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/store"
@@ -54,18 +55,27 @@ func toStatus(ctx context.Context, log *slog.Logger, err error) error {
 		if bad.Part != "" {
 			violations = append(violations, &errdetails.BadRequest_FieldViolation{Field: bad.Field + bad.Part, Description: bad.Reason})
 		}
-		if detailed, err := s.WithDetails(&errdetails.BadRequest{FieldViolations: violations}); err == nil {
-			s = detailed
+		return withDetail(s, &errdetails.BadRequest{FieldViolations: violations}).Err()
+	}
+	for kind, code := range codeOf {
+		if !errors.Is(err, kind) {
+			continue
+		}
+		s := status.New(code, err.Error())
+		if code == codes.Unavailable && !errors.Is(err, errStopping) { // gRPC gives the same code when no server answers
+			s = withDetail(s, &errdetails.ErrorInfo{Domain: "qbound", Reason: "STORE_UNAVAILABLE"})
 		}
 		return s.Err()
 	}
-	for kind, code := range codeOf {
-		if errors.Is(err, kind) {
-			return status.Error(code, err.Error())
-		}
-	}
 	log.ErrorContext(ctx, "call failed", "error", err)
 	return status.Error(codes.Internal, "internal error; the server's log has the cause")
+}
+
+func withDetail(s *status.Status, detail protoadapt.MessageV1) *status.Status {
+	if detailed, err := s.WithDetails(detail); err == nil {
+		return detailed
+	}
+	return s
 }
 
 func unaryStatus(log *slog.Logger) grpc.UnaryServerInterceptor {

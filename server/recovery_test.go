@@ -90,6 +90,9 @@ func TestAWriteThatFindsTheDiskFullWedgesNothing(t *testing.T) {
 	free := fillDisk(t, dir, size, size/4)
 	_, err := l.ingest(large)
 	failsWith(t, err, codes.Unavailable, "")
+	if len(status.Convert(err).Details()) == 0 {
+		t.Error("a client would take it that no server answered:", err)
+	}
 	free()
 
 	if a := l.insist(large); a.GetNextSlot() != 3+1<<16 {
