@@ -127,7 +127,7 @@ var checkers = map[string]checker{
 			return errors.New("no probe was answered")
 		}
 		return firstFew(w.denials)
-	}, guard{"journal/confirm.go", "l.journal.embedded != nil", "true"}},
+	}, guard{"link/store/definition.go", "s.Journal.Definitions.Confirm(ctx, key)", "error(nil)"}},
 
 	"no node names a slot as lost, or logs an error": {func(w *workload) error {
 		alarms := slices.Clone(w.named)

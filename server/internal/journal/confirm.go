@@ -2,6 +2,7 @@ package journal
 
 import (
 	"context"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -16,8 +17,23 @@ func (l *Log) Confirm(ctx context.Context, key string) error {
 	if l.journal.embedded != nil {
 		return nil
 	}
-	// A purge is agreed like a write, but takes no room, so a full store allows it. This
-	// one removes nothing: no key has a dot.
-	p := l.part(key)
-	return classify(ctx, p.stream.Purge(ctx, jetstream.WithPurgeSubject(p.prefix+"no.key")))
+	// Callers share requests, one at a time. NATS takes two seconds to undo each one that a
+	// leader could not get agreed, and that replica is of no use meanwhile.
+	p, asked := l.part(key), time.Now()
+	for {
+		shared := l.confirming.DoChan(p.prefix, func() (any, error) {
+			began, ctx := time.Now(), context.WithoutCancel(ctx)
+			// A purge is agreed like a write, but takes no room, so a full store allows it.
+			// This one removes nothing: no key has a dot.
+			return began, classify(ctx, p.stream.Purge(ctx, jetstream.WithPurgeSubject(p.prefix+"no.key")))
+		})
+		select {
+		case r := <-shared:
+			if r.Err != nil || r.Val.(time.Time).After(asked) {
+				return r.Err
+			}
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/singleflight"
 	"google.golang.org/protobuf/proto"
 )
 
@@ -21,6 +22,8 @@ type Log struct {
 	kind        Kind
 	parts       []partition
 	usesReserve bool // whether it may write to half of the disk space that is kept free
+
+	confirming singleflight.Group // by partition
 }
 
 type partition struct {

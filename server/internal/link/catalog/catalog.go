@@ -91,6 +91,9 @@ func (c *Catalog) Get(ctx context.Context, name string) (*qboundv1.Link, error) 
 	if err != nil {
 		return nil, err
 	}
+	if err := c.store.Journal.Segments.Confirm(ctx, d.ID()); err != nil {
+		return nil, err
+	}
 	if _, err := c.store.ReadHead(ctx, d.ID(), nil); err != nil {
 		return nil, err
 	}

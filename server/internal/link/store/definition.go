@@ -122,6 +122,9 @@ func (s *Store) ReadDefinition(ctx context.Context, name string) (*Definition, e
 }
 
 func (s *Store) readDefinition(ctx context.Context, key string) (*Definition, error) {
+	if err := s.Journal.Definitions.Confirm(ctx, key); err != nil {
+		return nil, err
+	}
 	r, err := s.Journal.Definitions.Last(ctx, key)
 	if err != nil {
 		return &Definition{key: key}, journal.IgnoreNotFound(err)

@@ -98,6 +98,9 @@ func (s *Store) Follow(ctx context.Context, log *slog.Logger) error {
 // CatchUp returns once the view has every definition made before the call.
 func (s *Store) CatchUp(ctx context.Context) error {
 	const timeout, poll, pollsPerRead = 5 * time.Second, 2 * time.Millisecond, 50
+	if err := s.Journal.Definitions.Confirm(ctx, "*"); err != nil {
+		return err
+	}
 	for start := time.Now(); time.Since(start) < timeout; {
 		// This is read again now and then, since the last record may be purged
 		// before Follow gets to it.
