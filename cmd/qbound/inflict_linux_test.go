@@ -180,10 +180,18 @@ func (in *injector) others(all []*daemon, but *daemon) []*daemon {
 }
 
 // isolate cuts a NATS server from its peers, but not from its nodes. The cut lasts until
-// the writers go on without that server.
+// the writers go on without that server, and its nodes have found another.
 func (in *injector) isolate(store *daemon, way direction) {
 	in.network.cut(way(store, in.others(in.stores, store)...)...)
 	in.awaitWriters()
+	for _, node := range in.nodes {
+		clitest.Must(in.t, eventually(func() error {
+			if in.storeOf(node) == store {
+				return fmt.Errorf("%s stays with a NATS server that is cut off", node.addr)
+			}
+			return nil
+		}))
+	}
 	time.Sleep(in.length())
 	in.network.heal()
 }

@@ -89,6 +89,7 @@ func start(c Config, j *journal.Journal) (*Node, error) {
 	_ = n.lease.Renew(tasks.Context()) // so that a new node is ready at once; the next try logs a failure
 	tasks.Every(journal.RenewInterval, "lease", n.lease.Renew)
 	tasks.Every(journal.CheckInterval, "check", records.Check)
+	tasks.Every(journal.SeekInterval, "majority", n.lease.SeekMajority)
 	tasks.Every(sweepInterval, "sweep", func(context.Context) error {
 		records.Sweep()
 		solver.SubmitBacklog()
