@@ -475,8 +475,8 @@ type SolveResponse struct {
 	// True if the steady state was reached. If false, as when arrivals always
 	// equal the service, the brackets cover every start from empty to full.
 	Coupled bool `protobuf:"varint,7,opt,name=coupled,proto3" json:"coupled,omitempty"`
-	// The first slot after which gmin and gmax were within 1e-9, counting from
-	// 1. Zero if they never were, or if the solve took no steps.
+	// A slot by which gmin and gmax were within 1e-9, counting from 1; the first,
+	// if the grid fits. Zero if they never were, or if the solve took no steps.
 	CouplingSlot uint32 `protobuf:"varint,8,opt,name=coupling_slot,json=couplingSlot,proto3" json:"coupling_slot,omitempty"`
 	// The grid that the brackets come from.
 	Grid *Grid `protobuf:"bytes,9,opt,name=grid,proto3" json:"grid,omitempty"`
@@ -790,7 +790,8 @@ type TransientResponse struct {
 	Gcur *DistributionBracket `protobuf:"bytes,3,opt,name=gcur,proto3" json:"gcur,omitempty"`
 	// The queue had it begun full.
 	Gmax *DistributionBracket `protobuf:"bytes,4,opt,name=gmax,proto3" json:"gmax,omitempty"`
-	// The largest gap between the tails of gmin and gmax, as a probability.
+	// A bound on the largest gap between the tails of gmin and gmax, as a
+	// probability.
 	Gap float64 `protobuf:"fixed64,5,opt,name=gap,proto3" json:"gap,omitempty"`
 	// True once the gap is within 1e-9.
 	Coupled bool `protobuf:"varint,6,opt,name=coupled,proto3" json:"coupled,omitempty"`
