@@ -107,6 +107,14 @@ groups:
           summary: Link {{ $labels.link }} gets samples, but {{ $value | humanizePercentage }} of its slots are unknown.
           description: Its verdict covers only the rest. Its qbound_sample_faults_total says why.
 
+      - alert: QboundStoreDamaged
+        expr: time() - max by (job, link) (qbound_damage_timestamp_seconds > 0) < 86400
+        labels:
+          severity: warning
+        annotations:
+          summary: The store has lost samples or reports of link {{ $labels.link }}.
+          description: qbound link get names them. Check the disk, or NATS.
+
       - alert: QboundBacklog
         expr: max by (job, link) (qbound_link_backlog_periods) > 2
         for: 5m

@@ -139,3 +139,17 @@ tests:
         exp_samples:
           - {labels: '{alertname="QboundLinkMostlyUnknown",link="often"}', value: 1}
           - {labels: '{alertname="QboundLinkStale",link="stale"}', value: 1}
+
+  - name: damage
+    interval: 1m
+    input_series:
+      - {series: 'qbound_damage_timestamp_seconds{link="damaged"}', values: 60x1500}
+      - {series: 'qbound_damage_timestamp_seconds{link="whole"}', values: 0x1500}
+    promql_expr_test:
+      - expr: count by (alertname, link) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples:
+          - {labels: '{alertname="QboundStoreDamaged",link="damaged"}', value: 1}
+      - expr: count by (alertname, link) (ALERTS{alertstate="firing"})
+        eval_time: 1450m
+        exp_samples: []

@@ -33,6 +33,7 @@ var (
 	backlog   = perLink("link_backlog_periods", "The link's closed periods that have no report yet.")
 	reports   = perLink("reports_total", "The periods that have a final report.")
 	faults    = perLink("sample_faults_total", "Faults found in the link's samples.", "kind")
+	damaged   = perLink("damage_timestamp_seconds", "When the store was last found to have lost records of the link, or 0 if never.")
 
 	// These come from the latest final report, unless the link is stale.
 	lossRatio    = perLink("loss_ratio", "Bounds on lost over offered traffic.", "model", "bound")
@@ -161,6 +162,7 @@ func (s series) link(l *qboundv1.Link) {
 	s.gauge(dataAge, status.GetDataAge().AsDuration().Seconds())
 	s.gauge(stale, oneIf(status.GetStale()))
 	s.gauge(backlog, backlogOf(status))
+	s.gauge(damaged, float64(status.GetLost().GetFoundTime().GetSeconds()))
 	s.send(reports, prometheus.CounterValue, float64(status.GetReportedPeriods()))
 	for kind, n := range map[string]uint64{
 		"gap": counts.GetGaps(), "reset": counts.GetResets(), "wrap": counts.GetWraps(), "late": counts.GetLate(),

@@ -55,12 +55,13 @@ func TestSeries(t *testing.T) {
 			links: []string{
 				`name: "a" labels {key: "site" value: "x\"y"} settings {capacity_bits_per_second: 800 buffer_bits: 16}
 				status {closed_periods: 5 reported_periods: 2 counts {late: 7}}`,
-				`name: "b" status {closed_periods: 1}`,
+				`name: "b" status {closed_periods: 1 lost {found_time {seconds: 60}}}`,
 			},
 			want: []string{
 				`links 2`, `backlog_periods 4`, `link_backlog_periods{link="a"} 3`, `reports_total{link="a"} 2`,
 				`capacity_bytes_per_second{link="a"} 100`, `buffer_bytes{link="a"} 2`, `sample_faults_total{kind="late",link="a"} 7`,
 				`link_label_info{key="site",link="a",value="x\"y"} 1`, `chosen 1`, `ready 1`, `solve_duration_seconds_sum 1`,
+				`damage_timestamp_seconds{link="a"} 0`, `damage_timestamp_seconds{link="b"} 60`,
 			},
 			absent: []string{"missing_ratio"},
 		},
