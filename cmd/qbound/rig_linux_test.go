@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -250,7 +251,7 @@ func (r *rig) addStores(binary string, count int) {
 // addNode starts a node. The command ends with the binary.
 func (r *rig) addNode(command ...string) {
 	d := r.newDaemon("/-/ready")
-	d.command = append(command, "serve", "--listen", d.addr, "--http", d.web, "--nats", addresses(r.stores, 0))
+	d.command = slices.Concat(command, []string{"serve", "--listen", d.addr, "--http", d.web, "--nats", addresses(r.stores, 0)})
 	if r.network != nil {
 		d.command = append(d.command, "--insecure", "--partitions", strconv.Itoa(faultPartitions))
 	}
