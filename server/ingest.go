@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -76,7 +77,8 @@ func (s *linkService) Ingest(stream qboundv1.LinkService_IngestServer) error {
 				return err
 			}
 		case <-ctx.Done():
-			return context.Cause(ctx)
+			// A write that the node's end cut short must not pass for one that the client cancelled.
+			return cmp.Or(n.Err(), context.Cause(ctx))
 		}
 	}
 }

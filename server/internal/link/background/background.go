@@ -21,8 +21,10 @@ const reminderInterval = time.Minute
 type Group struct {
 	ctx    context.Context
 	cancel context.CancelFunc
-	tasks  sync.WaitGroup
 	log    *slog.Logger
+
+	mu    sync.Mutex // keeps Go from adding to tasks once Stop is waiting for them
+	tasks sync.WaitGroup
 }
 
 // NewGroup returns a group that runs until Stop.
@@ -34,8 +36,17 @@ func NewGroup(log *slog.Logger) *Group {
 // Context returns the context that Stop ends.
 func (g *Group) Context() context.Context { return g.ctx }
 
-// Go runs f in a goroutine. It must return soon after its context ends.
-func (g *Group) Go(f func(context.Context)) { g.tasks.Go(func() { f(g.ctx) }) }
+// Go runs f in a goroutine. It must return soon after its context ends. A call may outlast
+// its node, so f runs even after Stop, but its context has then ended and nothing waits for it.
+func (g *Group) Go(f func(context.Context)) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.ctx.Err() != nil {
+		go f(g.ctx)
+		return
+	}
+	g.tasks.Go(func() { f(g.ctx) })
+}
 
 // Every runs f now, and again an interval after each run, until the group stops.
 // The log calls it by name if it fails, and while it goes on failing, once in each
@@ -60,7 +71,9 @@ func (g *Group) Every(interval time.Duration, name string, f func(context.Contex
 
 // Stop ends the group's context, and waits for its goroutines.
 func (g *Group) Stop() {
+	g.mu.Lock()
 	g.cancel()
+	g.mu.Unlock()
 	g.tasks.Wait()
 }
 

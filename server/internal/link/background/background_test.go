@@ -4,11 +4,39 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"runtime"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/qbound/qbound/server/internal/journal"
 )
+
+func TestGoMayOverlapStop(t *testing.T) {
+	for range 2000 {
+		g := NewGroup(slog.New(slog.DiscardHandler))
+		var ran sync.WaitGroup
+		ran.Add(20)
+		go func() {
+			for range 20 {
+				g.Go(func(context.Context) { ran.Done() })
+				runtime.Gosched()
+			}
+		}()
+		runtime.Gosched()
+		g.Stop()
+		ran.Wait()
+	}
+
+	g := NewGroup(slog.New(slog.DiscardHandler))
+	g.Stop()
+	late := make(chan error)
+	g.Go(func(ctx context.Context) { late <- ctx.Err() })
+	g.Stop() // which would never return, if it waited for that
+	if <-late == nil {
+		t.Error("a task that began after Stop was not told to end")
+	}
+}
 
 func TestEveryLogsFailuresAndCarriesOn(t *testing.T) {
 	for name, test := range map[string]struct {
