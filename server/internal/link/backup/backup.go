@@ -131,7 +131,7 @@ func (c *linkCopy) lost(ctx context.Context) (missing ranges.Lost, _ error) {
 	if err != nil {
 		return missing, err
 	}
-	oldest, err := c.store.OldestSlot(ctx, c.def.ID(), head)
+	_, untrimmed, err := c.store.OldestSlots(ctx, c.def.ID(), head)
 	if err != nil {
 		return missing, err
 	}
@@ -141,11 +141,11 @@ func (c *linkCopy) lost(ctx context.Context) (missing ranges.Lost, _ error) {
 	}
 	named, solved := ranges.LostOf(c.head.GetLost()), uint64(c.position.GetNextPeriod())
 	// The backup is of use only if it has every slot from the checkpoint on.
-	if len(c.slots.Union(named.Slots).Gaps(solved*c.def.PeriodSlots, min(oldest, c.head.GetNextSlot()))) > 0 {
+	if len(c.slots.Union(named.Slots).Gaps(solved*c.def.PeriodSlots, min(untrimmed, c.head.GetNextSlot()))) > 0 {
 		return missing, store.Errorf(journal.ErrUnavailable, "samples of link %q were trimmed or lost before they could be copied; try again", c.def.Name())
 	}
 	if head.Sequence > 0 {
-		missing.Slots = c.slots.Gaps(oldest, max(c.head.GetNextSlot(), solved*c.def.PeriodSlots))
+		missing.Slots = c.slots.Gaps(untrimmed, max(c.head.GetNextSlot(), solved*c.def.PeriodSlots))
 	}
 	if first.Message != nil {
 		missing.Reports = c.periods.Gaps(uint64(first.Message.GetReport().GetPeriod()), solved)

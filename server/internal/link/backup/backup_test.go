@@ -106,6 +106,23 @@ func TestRestoreRefuses(t *testing.T) {
 	}
 }
 
+// A writer may cut short retention's copy of an open period. Part of the copy is later the
+// link's oldest segment, with a gap after it.
+func TestTrimmedSlotsAreNotMissed(t *testing.T) {
+	s := storetest.Open(t)
+	def := storetest.Define(t, s, "a", "")
+	storetest.Append(t, s, def, 0)
+	trimmed := storetest.Append(t, s, def, 1, 2)
+	part := &storagepb.Segment{Settings: def.Settings(), Stretches: []*storagepb.Stretch{{Slots: 1, Bits: []float64{0}}}}
+	_, err := s.AppendSegment(t.Context(), def.ID(), trimmed, &storagepb.Head{NextSlot: 3}, part)
+	storetest.Must(t, err)
+	last := storetest.Append(t, s, def, 3, 4)
+	storetest.Report(t, s, def, 0)
+	storetest.Checkpoint(t, s, def, 1, last, 0)
+	storetest.Must(t, s.Journal.Segments.Purge(t.Context(), def.ID(), trimmed))
+	storetest.Must(t, newService(s).Backup(t.Context(), io.Discard))
+}
+
 func TestBackupNeedsEverySlotPastTheCheckpoint(t *testing.T) {
 	for solved, want := range map[uint32]error{0: journal.ErrUnavailable, 1: nil} {
 		s := storetest.Open(t)

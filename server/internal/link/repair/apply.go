@@ -147,7 +147,7 @@ func (w *witness) restart(ctx context.Context, l *link) (_ *uint32, unsolvable r
 	if !resultsLost {
 		needed = max(needed, w.reported)
 	}
-	oldest, err := l.store.OldestSlot(ctx, l.def.ID(), l.head)
+	oldest, _, err := l.store.OldestSlots(ctx, l.def.ID(), l.head)
 	if l.head.Sequence == 0 {
 		oldest = w.head.GetNextSlot()
 	}

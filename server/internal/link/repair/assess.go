@@ -80,13 +80,13 @@ type cover struct {
 	slots ranges.Set
 	seen  bool
 	head  uint64 // after the last segment seen
-	from  uint64 // the slots before it were trimmed
+	from  uint64 // the slots that are missing before it were trimmed
 }
 
 // add takes the next whole segment.
 func (c *cover) add(head *storagepb.Head, s *storagepb.Segment) {
-	if !c.seen {
-		c.from = min(c.from, s.GetFirstSlot())
+	if !c.seen { // see store.OldestSlots
+		c.from = min(c.from, head.GetNextSlot())
 	}
 	c.slots.Add(s.GetFirstSlot(), store.EndOf(s))
 	c.seen, c.head = true, head.GetNextSlot()

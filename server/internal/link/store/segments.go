@@ -45,16 +45,19 @@ func (s *Store) ReadHead(ctx context.Context, id string, body *storagepb.Segment
 	return head, err
 }
 
-// OldestSlot returns the first slot of a link's oldest segment, given its head. That is the
-// head's next slot if it has no segment.
-func (s *Store) OldestSlot(ctx context.Context, id string, head Head) (uint64, error) {
+// OldestSlots returns where a link's retained slots begin, given its head. first is the first
+// slot of its oldest segment, and retention has removed none from untrimmed on. Between the two
+// it may have, if that segment is from a copy of an open period that was cut short. With no
+// segment, both are the head's next slot.
+func (s *Store) OldestSlots(ctx context.Context, id string, head Head) (first, untrimmed uint64, _ error) {
 	r, err := s.Journal.Segments.From(ctx, id, 0)
 	if err != nil {
-		return head.Message.GetNextSlot(), journal.IgnoreNotFound(err)
+		return head.Message.GetNextSlot(), head.Message.GetNextSlot(), journal.IgnoreNotFound(err)
 	}
+	var then storagepb.Head
 	var segment storagepb.Segment
-	err = r.Decode(nil, &segment)
-	return segment.GetFirstSlot(), err
+	err = r.Decode(&then, &segment)
+	return segment.GetFirstSlot(), then.GetNextSlot(), err
 }
 
 // AppendSegment stores a link's next segment, and returns its head. Neither
