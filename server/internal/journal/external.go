@@ -56,7 +56,7 @@ type external struct {
 
 func newExternal(j *Journal, complaints *complaints) *external {
 	e := &external{JetStream: j.js, conn: j.conn, log: j.log, complaints: complaints}
-	e.health, e.reserve = &health{external: e}, &reserve{external: e}
+	e.health, e.reserve = &health{external: e, journal: j}, &reserve{external: e}
 	return e
 }
 

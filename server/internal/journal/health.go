@@ -3,7 +3,6 @@ package journal
 import (
 	"context"
 	"fmt"
-	"sync"
 	"time"
 )
 
@@ -20,25 +19,17 @@ func (j *Journal) Fail(cause error) error {
 	return fmt.Errorf("%w: %s", ErrUnavailable, cause.Error())
 }
 
-// Check looks for a failure that no request has shown yet, which Failed then tells of.
-func (j *Journal) Check(ctx context.Context) error {
-	if j.embedded != nil {
-		if err := j.embedded.health(); err != nil {
-			j.fail(err)
-			return nil
-		}
-		return j.embedded.disk.refill()
+// Check looks for a failure of an embedded store that no request has shown yet, which Failed
+// then tells of. Lease.Renew does so for an external one.
+func (j *Journal) Check() error {
+	if j.embedded == nil {
+		return nil
 	}
-	// A stream that does not answer must not keep the others from being checked. Its own
-	// requests say that it does not.
-	var checks sync.WaitGroup
-	for _, l := range j.logs() {
-		for _, p := range l.parts {
-			checks.Go(func() { _ = j.checkAge(ctx, p) })
-		}
+	if err := j.embedded.health(); err != nil {
+		j.fail(err)
+		return nil
 	}
-	checks.Wait()
-	return nil
+	return j.embedded.disk.refill()
 }
 
 func (j *Journal) logs() []*Log { return []*Log{j.Definitions, j.Segments, j.Checkpoints, j.Results} }

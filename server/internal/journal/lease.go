@@ -74,7 +74,7 @@ func (l *Lease) unexpired(began *time.Time) bool {
 
 // Renew makes a trial write, and then keeps the lease, or takes it if it is free.
 // Meanwhile it looks at the streams and at the room that is left, so that CanWrite
-// needs no traffic to be right. Calls must not overlap.
+// and Journal.Failed need no traffic to be right. Calls must not overlap.
 func (l *Lease) Renew(ctx context.Context) error {
 	e := l.journal.external()
 	if e == nil {

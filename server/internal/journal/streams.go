@@ -72,10 +72,11 @@ func (j *Journal) openLog(ctx context.Context, kind Kind, partitions int, c jets
 		if err != nil {
 			return nil, err
 		}
+		p := partition{s, c.Name, prefix, new(tip)}
 		if e := j.external(); e != nil {
-			e.health.watch(prefix, s.CachedInfo())
+			e.health.watch(p)
 		}
-		l.parts = append(l.parts, partition{s, c.Name, prefix, new(tip)})
+		l.parts = append(l.parts, p)
 	}
 	return l, nil
 }

@@ -19,20 +19,22 @@ const surveySize = 16
 
 // A health knows which of an external store's streams would not take a write. It learns
 // from the writes that fail, and from surveys, which alone can show that one is well again.
+// A survey also fails the journal if it finds that a stream has gone back.
 type health struct {
 	*external
+	journal *Journal
 
 	mu      sync.Mutex
 	streams []*watched
 	next    int // where the next survey begins
 }
 
-// A watched is a stream's health. The lock guards all but its prefix and name.
+// A watched is a stream's health. The lock guards all but its partition.
 type watched struct {
-	prefix, name string
-	info         *jetstream.StreamInfo // as last seen
-	fault        error                 // nil if it is well
-	refused      int                   // the size of the largest write that failed, since it was well
+	partition
+	info    *jetstream.StreamInfo // as last seen
+	fault   error                 // nil if it is well
+	refused int                   // the size of the largest write that failed, since it was well
 }
 
 // forget drops the streams of an earlier try at opening the journal.
@@ -42,11 +44,11 @@ func (h *health) forget() {
 	h.streams = nil
 }
 
-// watch adds the stream whose subjects have a prefix.
-func (h *health) watch(prefix string, info *jetstream.StreamInfo) {
+// watch adds a stream that has just been opened.
+func (h *health) watch(p partition) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.streams = append(h.streams, &watched{prefix: prefix, name: info.Config.Name, info: info})
+	h.streams = append(h.streams, &watched{partition: p, info: p.stream.CachedInfo()})
 }
 
 // matching returns the streams for which f is true. The lock is held during f.
@@ -145,10 +147,15 @@ func (h *health) survey(ctx context.Context) {
 // check returns why a stream would not take a write, if it would not. Unless refused is
 // zero, it has failed to take one of that size.
 func (h *health) check(ctx context.Context, s *watched, refused int) error {
+	seen := s.tip.highestSeen()
 	info, err := h.read(ctx, s)
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		return h.journal.failOlder(s.partition, "is gone")
+	}
 	if err != nil {
 		return classify(context.WithoutCancel(ctx), err)
 	}
+	_ = h.journal.checkAge(ctx, s.partition, info.State.LastSeq, seen) // if it cannot tell, the next survey tries again
 	if dropsOld(info.Config) {
 		_ = h.discardNew(ctx, info.Config) // the next survey tries again
 	}

@@ -2,12 +2,9 @@ package journal
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 	"time"
-
-	"github.com/nats-io/nats.go/jetstream"
 )
 
 // barrierKey is for records that nothing reads.
@@ -75,16 +72,10 @@ func (j *Journal) checkIdentity(ctx context.Context, p partition) error {
 	return nil
 }
 
-// checkAge fails the journal if a stream has gone back to before what this node has seen.
-func (j *Journal) checkAge(ctx context.Context, p partition) error {
-	seen := p.tip.highestSeen()
-	stream, err := j.js.Stream(ctx, p.name)
-	switch {
-	case errors.Is(err, jetstream.ErrStreamNotFound):
-		return j.failOlder(p, "is gone")
-	case err != nil:
-		return classify(ctx, err)
-	case stream.CachedInfo().State.LastSeq < seen:
+// checkAge fails the journal if a stream has gone back. It is given the stream's last sequence,
+// and the highest that this node had seen before it asked for that.
+func (j *Journal) checkAge(ctx context.Context, p partition, last, seen uint64) error {
+	if last < seen {
 		return j.barrier(ctx, p)
 	}
 	return j.checkIdentity(ctx, p)

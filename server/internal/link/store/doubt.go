@@ -23,7 +23,7 @@ const maxDoubts = 3
 // Check fails the journal if it is of no more use. That includes one whose answer on a link's
 // head stays out of date, though the stream's leader is confirmed.
 func (s *Store) Check(ctx context.Context) error {
-	if err := s.Journal.Check(ctx); err != nil {
+	if err := s.Journal.Check(); err != nil {
 		return err
 	}
 	for key, doubts := range s.doubted.Range {
