@@ -50,7 +50,14 @@ type inspected struct {
 	lost     map[uint64]string   // the keys of the lost records that are known, by sequence
 	lostLast []*receipts.Receipt // of those that were their key's last
 	changes  []*receipts.Receipt // what the book lacks
-	behind   bool                // whether that includes a record's receipt
+	filed    map[string]filed    // by key, unless the stream keeps all
+}
+
+// filed is a key's last record in the files.
+type filed struct {
+	sequence  uint64
+	removed   bool // as the files or the receipts say
+	receipted bool // before this inspection
 }
 
 // inspect reads all of the store in dir, and changes nothing.
@@ -64,15 +71,12 @@ func inspect(dir string, keepOfBody func([]byte) []byte) (*Inspection, error) {
 	if err := in.bookErr; err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, receipts.ErrDamaged) {
 		return nil, err
 	}
+	// Then a version that keeps no receipts has used the store, and may have removed anything.
+	if in.book.Sealed() && filestore.SealIsBroken(dir) {
+		in.book.Clear()
+	}
 	if err := in.scan(partitions); err != nil {
 		return nil, err
-	}
-	// Then a version that keeps no receipts has used the store, and may have removed anything.
-	if in.book.WasComplete() && slices.ContainsFunc(in.streams, func(s *inspected) bool { return s.behind }) {
-		in.book.Clear()
-		if err := in.scan(partitions); err != nil {
-			return nil, err
-		}
 	}
 	for _, s := range in.streams {
 		for _, r := range s.changes {
@@ -96,12 +100,12 @@ func partitionsIn(dir string) (int, error) {
 }
 
 func (in *Inspection) scan(partitions int) error {
-	in.streams = nil
 	for _, kind := range [...]Kind{Definitions, Segments, Checkpoints, Results} {
 		for i := range partitions {
 			if kind != Definitions || i == 0 {
 				in.streams = append(in.streams, &inspected{
-					Stream: filestore.StreamIn(in.dir, streamName(kind, i)), kind: kind, prefix: subjectPrefix(kind, i), lost: map[uint64]string{},
+					Stream: filestore.StreamIn(in.dir, streamName(kind, i)), kind: kind, prefix: subjectPrefix(kind, i),
+					lost: map[uint64]string{}, filed: map[string]filed{},
 				})
 			}
 		}
@@ -181,18 +185,22 @@ func (s *inspected) wasRemoved(sequence uint64) bool {
 // reconcile holds a stream's chains against its receipts.
 func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 	for subject, c := range chains {
-		if s.wasRemoved(c.last) || c.last < s.floor {
+		floor := max(s.floor, in.book.Get(floorSubject(s.prefix, keyOf(subject))).GetSequence())
+		removed := s.wasRemoved(c.last) || c.last < floor
+		if !s.kind.keepsAll() {
+			s.filed[keyOf(subject)] = filed{c.last, removed, c.receipt == nil}
+		}
+		if removed {
 			delete(chains, subject)
 			continue
 		}
-		floor := max(s.floor, in.book.Get(floorSubject(s.prefix, keyOf(subject))).GetSequence())
 		for _, sequence := range c.holes {
 			if sequence >= floor {
 				s.lost[sequence] = keyOf(subject)
 			}
 		}
 		if c.receipt != nil {
-			s.changes, s.behind = append(s.changes, c.receipt), true
+			s.changes = append(s.changes, c.receipt)
 		}
 	}
 	for r := range in.book.All() {
@@ -204,7 +212,12 @@ func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 			s.changes = append(s.changes, &receipts.Receipt{Subject: subject})
 			continue
 		}
-		if keyOf(subject) == "" { // it is a key's floor
+		if key, isFloor := strings.CutSuffix(subject[len(s.prefix):], "."); isFloor {
+			if _, inFiles := s.filed[key]; inFiles || s.kind.keepsAll() {
+				s.acked = max(s.acked, r.GetSequence()-1) // or a new record could fall below it
+			} else {
+				s.changes = append(s.changes, &receipts.Receipt{Subject: subject})
+			}
 			continue
 		}
 		s.acked = max(s.acked, r.GetSequence())

@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/qbound/qbound/internal/defaults"
+	"github.com/qbound/qbound/server/internal/journal/filestore"
 )
 
 const (
@@ -88,7 +89,15 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 			}
 		}
 	}
-	return j, nil
+	if err := errors.Join(j.Definitions.settle(ctx), j.Checkpoints.settle(ctx)); err != nil {
+		return nil, err
+	}
+	// A disk that is full must not keep the store from opening.
+	if err := filestore.Seal(c.Dir); err != nil {
+		j.log.Warn("until the next start, an older version of qbound must not use this store", "error", err)
+		return j, nil
+	}
+	return j, j.ledger.book.Seal()
 }
 
 func (j *Journal) connect(urls string, timeout time.Duration, opts ...nats.Option) (err error) {

@@ -1,12 +1,15 @@
 package journal
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/qbound/qbound/server/internal/journal/filestore"
 	"github.com/qbound/qbound/server/internal/journal/receipts"
 )
 
@@ -17,8 +20,6 @@ type ledger struct {
 	book       *receipts.Book
 	keepOfBody func([]byte) []byte
 	streams    map[string]*ledgerStream // by prefix
-	// incomplete is set once a write's outcome is unknown, so that it may have no receipt.
-	incomplete atomic.Bool
 }
 
 type ledgerStream struct {
@@ -28,12 +29,17 @@ type ledgerStream struct {
 	kind  Kind
 	floor uint64            // the sequences before it are gone
 	lost  map[uint64]string // what was missing at the start already
+	// filed is each key's last record in the files at the start, unless the stream keeps all.
+	filed map[string]filed
+
+	files   filestore.Stream
+	doubted atomic.Bool // whether JetStream has denied a record
 }
 
 func newLedger(in *Inspection) *ledger {
 	l := &ledger{book: in.book, keepOfBody: in.keepOfBody, streams: map[string]*ledgerStream{}}
 	for _, s := range in.streams {
-		l.streams[s.prefix] = &ledgerStream{kind: s.kind, floor: s.floor, lost: s.lost}
+		l.streams[s.prefix] = &ledgerStream{kind: s.kind, floor: s.floor, lost: s.lost, filed: s.filed, files: s.Stream}
 	}
 	return l
 }
@@ -52,8 +58,40 @@ func (l *ledger) opened(prefix string, first uint64) error {
 	return l.book.Add(&receipts.Receipt{Subject: prefix, Sequence: first})
 }
 
+// settle sees to the keys that the files and JetStream disagree on, once it has opened a log
+// that keeps only last records.
+//
+// A record that another replaces may stay in its file, and only JetStream's index says that
+// it is gone. If the later one is purged, the old one looks like its key's last. So JetStream
+// brings it back whenever it has no index, and an inspection takes it for live if there are no
+// receipts. Either would revive a deleted link.
+func (l *Log) settle(ctx context.Context) error {
+	has, err := l.Keys(ctx)
+	if err != nil {
+		return err
+	}
+	for _, p := range l.parts {
+		s := l.journal.ledger.streams[p.prefix]
+		for key, last := range s.filed {
+			switch {
+			case has[key] != last.removed: // they agree
+			case last.removed || !last.receipted:
+				if err := l.Purge(ctx, key, last.sequence); err != nil {
+					return err
+				}
+			default:
+				// The index hides a record that was never removed. This fails the journal, to
+				// be opened again without that.
+				_, _ = l.Last(ctx, key)
+			}
+		}
+		s.filed = nil
+	}
+	return nil
+}
+
 // hold keeps removals off a stream until release is called. The caller of wrote or
-// checkRead must hold the stream from before its request.
+// checkPassed must hold the stream from before its request.
 func (l *ledger) hold(prefix string) (release func()) {
 	if l == nil {
 		return func() {}
@@ -67,18 +105,7 @@ func (l *ledger) wrote(prefix, key string, sequence uint64, header nats.Header, 
 	if l == nil {
 		return nil
 	}
-	err := l.book.Add(newReceipt(l.streams[prefix].kind, prefix+key, sequence, header.Get(summaryHeader), body, l.keepOfBody))
-	if err != nil {
-		l.incomplete.Store(true)
-	}
-	return err
-}
-
-// mayHaveWritten notes a write that was sent, but not answered.
-func (l *ledger) mayHaveWritten() {
-	if l != nil {
-		l.incomplete.Store(true)
-	}
+	return l.book.Add(newReceipt(l.streams[prefix].kind, prefix+key, sequence, header.Get(summaryHeader), body, l.keepOfBody))
 }
 
 // acknowledged returns the sequence of key's last record, or zero.
@@ -99,6 +126,7 @@ func (l *ledger) checkPassed(prefix, key string, from, passed uint64) error {
 	if passed < max(from, s.floor) || s.lost[passed] != "" || passed < l.book.Get(floorSubject(prefix, key)).GetSequence() {
 		return nil
 	}
+	s.doubted.Store(true)
 	return fmt.Errorf("record %d of %s%s can no longer be read", passed, prefix, key)
 }
 
@@ -130,9 +158,14 @@ func (l *ledger) remove(prefix string, what removal, purge func() error) error {
 	subject, floor := prefix+what.key, floorSubject(prefix, what.key)
 	switch receipted := l.book.Get(subject).GetSequence(); {
 	case what.key != "" && (what.through == 0 || what.through >= receipted):
-		if receipted > 0 {
-			err = l.book.Remove(&receipts.Receipt{Subject: subject})
+		if receipted == 0 {
+			break
 		}
+		notes := []*receipts.Receipt{{Subject: subject}}
+		if !s.kind.keepsAll() { // see Log.settle
+			notes = append(notes, &receipts.Receipt{Subject: floor, Sequence: receipted + 1})
+		}
+		err = l.book.Remove(notes...)
 	case s.kind.keepsAll() && what.through >= l.book.Get(floor).GetSequence():
 		err = l.book.Remove(&receipts.Receipt{Subject: floor, Sequence: what.through + 1})
 	}
@@ -145,14 +178,17 @@ func (l *ledger) remove(prefix string, what removal, purge func() error) error {
 	return purge()
 }
 
-// close closes the book. JetStream must have stopped, so that no request can succeed.
+// close closes the book, once JetStream has stopped. A stream that has denied a record loses its
+// index, or it would go on denying one that its files have whole.
 func (l *ledger) close() error {
 	if l == nil {
 		return nil
 	}
-	for _, s := range l.streams { // wait for the outcome of each request
-		s.mu.Lock()
-		defer s.mu.Unlock()
+	err := l.book.Close()
+	for _, s := range l.streams {
+		if s.doubted.Load() {
+			err = errors.Join(err, s.files.RemoveIndex())
+		}
 	}
-	return l.book.Close(!l.incomplete.Load())
+	return err
 }

@@ -88,9 +88,6 @@ func (j *Journal) publish(ctx context.Context, p partition, m *nats.Msg, opts ..
 // writeFailed classifies the error of a request that changes a stream.
 func (j *Journal) writeFailed(ctx context.Context, err error) error {
 	classified := classify(ctx, err)
-	if !errors.Is(classified, ErrConflict) {
-		j.ledger.mayHaveWritten()
-	}
 	// An embedded stream that has refused a write takes no more.
 	if _, refused := errors.AsType[*jetstream.APIError](err); refused && j.embedded != nil && !errors.Is(classified, ErrConflict) && ctx.Err() == nil {
 		return j.Fail(err)
@@ -208,6 +205,10 @@ func (l *Log) Purge(ctx context.Context, key string, through uint64) error {
 func (l *Log) purge(ctx context.Context, p partition, what removal, opts ...jetstream.StreamPurgeOpt) error {
 	j := l.journal
 	j.embedded.makeRoom()
+	if j.embedded != nil {
+		// A purge that was given up on would go on unseen, and take a record that has since got a receipt.
+		ctx = context.WithoutCancel(ctx)
+	}
 	return j.ledger.remove(p.prefix, what, func() error {
 		if err := p.stream.Purge(ctx, opts...); err != nil {
 			return j.writeFailed(ctx, err)

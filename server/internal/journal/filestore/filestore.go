@@ -38,7 +38,7 @@ type Stream struct{ Name, Dir string }
 
 // StreamIn returns the stream with a name, of the server that stores in dir.
 func StreamIn(dir, name string) Stream {
-	return Stream{name, filepath.Join(dir, "jetstream", server.DEFAULT_GLOBAL_ACCOUNT, "streams", name)}
+	return Stream{name, filepath.Join(accountIn(dir), "streams", name)}
 }
 
 // Metadata returns the metadata in the stream's description.
@@ -65,6 +65,12 @@ func (s Stream) RemoveDescription() error {
 	return errors.Join(
 		ignoreAbsent(os.Remove(filepath.Join(s.Dir, server.JetStreamMetaFile))),
 		ignoreAbsent(os.Remove(filepath.Join(s.Dir, server.JetStreamMetaFileSum))))
+}
+
+// RemoveIndex has JetStream read the stream's files when it next starts. It would trust its
+// index over them.
+func (s Stream) RemoveIndex() error {
+	return ignoreAbsent(durable.Remove(filepath.Join(s.Dir, "msgs", "index.db")))
 }
 
 // A Fault is some bytes of a block file that are no whole record.
@@ -109,9 +115,7 @@ func (s Stream) Scan(visit func(Message)) (faults []Fault, err error) {
 // Mend takes the faults that Scan found out of their files, and saves the bytes of each
 // in the folder aside. Every whole record stays. It can be cut short, and run again.
 func (s Stream) Mend(faults []Fault, aside string) error {
-	// JetStream would trust its index over the files. Without one, it reads them.
-	index := filepath.Join(s.Dir, "msgs", "index.db")
-	if err := ignoreAbsent(durable.Remove(index)); err != nil {
+	if err := s.RemoveIndex(); err != nil {
 		return err
 	}
 	for _, f := range slices.CompactFunc(slices.Clone(faults), func(a, b Fault) bool { return a.block == b.block }) {

@@ -9,8 +9,8 @@ import (
 
 // The file is a header and then entries. Numbers have the big end first.
 //
-//	header  magic; 8 bytes, how much of the file was synced; 1 byte, whether it was
-//	        complete; 4 bytes, the CRC-32 of those
+//	header  magic; 8 bytes, how much of the file was synced; 1 byte, whether the store
+//	        was sealed; 4 bytes, the CRC-32 of those
 //	entry   4 bytes, its length; 4 bytes, its CRC-32; a Receipt
 //
 // A loss of power may leave anything after the part that was synced.
@@ -23,13 +23,13 @@ const (
 var be = binary.BigEndian
 
 type header struct {
-	synced   int64
-	complete bool
+	synced int64
+	sealed bool
 }
 
 func (h header) encode() []byte {
 	data := append(be.AppendUint64([]byte(magic), uint64(h.synced)), 0)
-	if h.complete {
+	if h.sealed {
 		data[len(data)-1] = 1
 	}
 	return be.AppendUint32(data, crc32.ChecksumIEEE(data))
@@ -39,7 +39,7 @@ func decodeHeader(data []byte) (h header, ok bool) {
 	if int64(len(data)) < headerBytes {
 		return header{}, false
 	}
-	h = header{synced: int64(be.Uint64(data[len(magic):])), complete: data[len(magic)+8] == 1}
+	h = header{synced: int64(be.Uint64(data[len(magic):])), sealed: data[len(magic)+8] == 1}
 	return h, string(h.encode()) == string(data[:headerBytes])
 }
 

@@ -30,13 +30,13 @@ const minRewriteBytes = 1 << 20
 type Book struct {
 	path string
 
-	mu          sync.Mutex
-	receipts    map[string]*Receipt // by subject
-	file        *os.File            // nil unless it is open
-	size        int64               // of the file's whole entries, with its header
-	liveSize    int64               // of the entries in receipts
-	unwritten   []byte              // the entries made before Open
-	wasComplete bool
+	mu        sync.Mutex
+	receipts  map[string]*Receipt // by subject
+	file      *os.File            // nil unless it is open
+	size      int64               // of the file's whole entries, with its header
+	liveSize  int64               // of the entries in receipts
+	unwritten []byte              // the entries made before Open
+	sealed    bool
 }
 
 // ErrDamaged means that the file has lost entries that were synced, so that the rest
@@ -55,7 +55,7 @@ func Load(path string) (*Book, error) {
 	if !ok {
 		return b, ErrDamaged
 	}
-	b.size, b.wasComplete = headerBytes, h.complete
+	b.size, b.sealed = headerBytes, h.sealed
 	for {
 		r, length := decodeEntry(data[b.size:])
 		if r == nil {
@@ -71,13 +71,25 @@ func Load(path string) (*Book, error) {
 	return b, nil
 }
 
-// WasComplete reports whether the file was last left by Close, lacking no receipt.
-func (b *Book) WasComplete() bool { return b.wasComplete }
+// Sealed reports whether Seal has been called since the file was last opened.
+func (b *Book) Sealed() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.sealed
+}
+
+// Seal notes on disk that the store has a seal, which shows if it is used without the book.
+func (b *Book) Seal() error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.sealed = true
+	return b.sync()
+}
 
 // Clear drops every receipt of a book that is not open.
 func (b *Book) Clear() {
 	clear(b.receipts)
-	b.size, b.liveSize, b.unwritten, b.wasComplete = 0, 0, nil, false
+	b.size, b.liveSize, b.unwritten, b.sealed = 0, 0, nil, false
 }
 
 // All returns the receipts of a book that is not open, in no order.
@@ -110,13 +122,14 @@ func (b *Book) Stage(r *Receipt) {
 
 // Open brings the file up to date, and has later changes written to it.
 func (b *Book) Open() (err error) {
+	b.sealed = false
 	if b.size == 0 {
 		return b.rewrite()
 	}
 	if b.file, err = os.OpenFile(b.path, os.O_WRONLY, 0); err != nil {
 		return err
 	}
-	err = errors.Join(b.file.Truncate(b.size), b.write(b.unwritten), b.sync(false))
+	err = errors.Join(b.file.Truncate(b.size), b.write(b.unwritten), b.sync())
 	b.unwritten = nil
 	return err
 }
@@ -137,15 +150,17 @@ func (b *Book) Add(r *Receipt) error {
 	return nil
 }
 
-// Remove notes on disk that records are about to be removed. It is given a receipt with no
-// sequence, for a subject's records, or one for a stream, with the first sequence to keep.
-func (b *Book) Remove(r *Receipt) error {
+// Remove notes on disk that records are about to be removed. Each receipt has no sequence, to
+// drop its subject's, or else has the first sequence to keep.
+func (b *Book) Remove(receipts ...*Receipt) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if err := b.put(r); err != nil {
-		return err
+	for _, r := range receipts {
+		if err := b.put(r); err != nil {
+			return err
+		}
 	}
-	return b.sync(false)
+	return b.sync()
 }
 
 func (b *Book) put(r *Receipt) error {
@@ -168,11 +183,11 @@ func (b *Book) write(entries []byte) error {
 }
 
 // sync puts the entries on disk, and only then the header that says that they are.
-func (b *Book) sync(complete bool) error {
+func (b *Book) sync() error {
 	if err := b.file.Sync(); err != nil {
 		return err
 	}
-	if _, err := b.file.WriteAt(header{synced: b.size, complete: complete}.encode(), 0); err != nil {
+	if _, err := b.file.WriteAt(header{synced: b.size, sealed: b.sealed}.encode(), 0); err != nil {
 		return err
 	}
 	return b.file.Sync()
@@ -184,7 +199,7 @@ func (b *Book) rewrite() (err error) {
 	for _, r := range b.receipts {
 		data = appendEntry(data, r)
 	}
-	copy(data, header{synced: int64(len(data))}.encode())
+	copy(data, header{synced: int64(len(data)), sealed: b.sealed}.encode())
 	if b.file != nil { // Windows cannot replace an open file
 		err, b.file = b.file.Close(), nil
 	}
@@ -196,15 +211,14 @@ func (b *Book) rewrite() (err error) {
 	return err
 }
 
-// Close syncs and closes the file, if it is open. Later changes fail. complete says that
-// no record can lack its receipt.
-func (b *Book) Close(complete bool) error {
+// Close syncs and closes the file, if it is open. Later changes fail.
+func (b *Book) Close() error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.file == nil {
 		return nil
 	}
-	err := errors.Join(b.sync(complete), b.file.Close())
+	err := errors.Join(b.sync(), b.file.Close())
 	b.file = nil
 	return err
 }

@@ -22,7 +22,7 @@ func open(t *testing.T) *Book {
 		t.Fatal(err)
 	}
 	must(t, b.Open())
-	t.Cleanup(func() { must(t, b.Close(false)) })
+	t.Cleanup(func() { must(t, b.Close()) })
 	return b
 }
 
@@ -50,7 +50,7 @@ func TestDamageIsToldFromAnUnsyncedEnd(t *testing.T) {
 		}
 	}
 	must(t, os.WriteFile(path, append(file, make([]byte, 64)...), 0o600))
-	if got, err := Load(path); len(got.receipts) != 1 || got.Get("a").GetSequence() != 3 || got.WasComplete() {
+	if got, err := Load(path); len(got.receipts) != 1 || got.Get("a").GetSequence() != 3 || got.Sealed() {
 		t.Errorf("got %v, %v", got.receipts, err)
 	}
 }
@@ -58,14 +58,15 @@ func TestDamageIsToldFromAnUnsyncedEnd(t *testing.T) {
 func TestTheFileStaysSmall(t *testing.T) {
 	const writes, bytes = 5000, 1000
 	b := open(t)
+	must(t, b.Seal())
 	must(t, b.Add(&Receipt{Subject: "quiet", Sequence: 1}))
 	for i := range uint64(writes) {
 		must(t, b.Add(&Receipt{Subject: "busy", Sequence: i + 1, Body: make([]byte, bytes)}))
 	}
-	must(t, b.Close(true))
+	must(t, b.Close())
 	got, err := Load(b.path)
 	must(t, err)
-	if got.size > writes*bytes/4 || got.Get("busy").GetSequence() != writes || got.Get("quiet") == nil || !got.WasComplete() {
+	if got.size > writes*bytes/4 || got.Get("busy").GetSequence() != writes || got.Get("quiet") == nil || !got.Sealed() {
 		t.Errorf("the file has %d bytes, and %d receipts", got.size, len(got.receipts))
 	}
 	if err := b.Add(&Receipt{Subject: "late", Sequence: 1}); !errors.Is(err, fs.ErrClosed) {
