@@ -104,10 +104,14 @@ func (e *embedded) stop() error {
 	return errors.Join(e.ledger.close(), e.lock.Close())
 }
 
-// health fails if JetStream has stopped a stream, as it does for good after a failed write.
+// health fails if JetStream has stopped, or has stopped one of the logs' streams, as it does
+// for good after a failed write. Its other complaints are no failure: it makes them of any stray
+// file in its folder, and whenever a busy machine holds it up for a millisecond.
 func (e *embedded) health() error {
-	if status := e.server.Healthz(&server.HealthzOptions{}); status.Error != "" {
-		return errors.New(status.Error)
+	for _, fault := range e.server.Healthz(&server.HealthzOptions{Account: server.DEFAULT_GLOBAL_ACCOUNT, Details: true}).Errors {
+		if fault.Type == server.HealthzErrorJetStream || fault.Type == server.HealthzErrorStream && e.ledger.covers(fault.Stream) {
+			return errors.New(fault.Error)
+		}
 	}
 	return nil
 }

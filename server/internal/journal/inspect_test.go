@@ -159,6 +159,30 @@ func TestARemovedKeyStaysRemoved(t *testing.T) {
 	}
 }
 
+func TestCheckFailsOnlyAStoreThatHasStopped(t *testing.T) {
+	for name, stop := range map[string]func(*Journal) error{
+		"JetStream": func(j *Journal) error { return j.embedded.server.ShutdownJetStream() },
+		"a stream": func(j *Journal) error {
+			files := j.ledger.streams[j.Results.parts[0].prefix].files
+			return errors.Join(j.js.DeleteStream(t.Context(), files.Name), os.MkdirAll(files.Dir, 0o700))
+		},
+	} {
+		dir := t.TempDir()
+		using(t, dir, func(j *Journal) {
+			for _, stray := range []string{"jetstream/notes.txt", "jetstream/$G/streams/notes.txt"} {
+				must(t, os.WriteFile(filepath.Join(dir, stray), nil, 0o600))
+			}
+			must(t, j.Check())
+			must(t, context.Cause(j.Failed()))
+			must(t, stop(j))
+			must(t, j.Check())
+			if j.Failed().Err() == nil {
+				t.Errorf("%s has stopped, and the journal has not failed", name)
+			}
+		})
+	}
+}
+
 func TestAPurgeOutlastsItsCaller(t *testing.T) {
 	j := open(t)
 	add(t, j.Segments, "a", 1, 2)

@@ -90,6 +90,16 @@ func (l *Log) settle(ctx context.Context) error {
 	return nil
 }
 
+// covers reports whether the stream with a name is one of the logs'.
+func (l *ledger) covers(stream string) bool {
+	for _, s := range l.streams {
+		if s.files.Name == stream {
+			return true
+		}
+	}
+	return false
+}
+
 // hold keeps removals off a stream until release is called. The caller of wrote or
 // checkPassed must hold the stream from before its request.
 func (l *ledger) hold(prefix string) (release func()) {
