@@ -106,7 +106,7 @@ func (l *layout) correlated(ctx context.Context, slots int) (*Model, error) {
 
 // correlatedWithin is correlated with a given budget for a sweep's work.
 func (l *layout) correlatedWithin(ctx context.Context, slots int, budget func(perSlot int) int) (*Model, error) {
-	s := &sweeper{stepper: newStepper(l), slots: slots, segments: min(slots, maxSegments)}
+	s := &sweeper{stepper: newStepper(l, compareSlots), slots: slots, segments: min(slots, maxSegments)}
 	s.perRun = (s.segments + runsPerTrace - 1) / runsPerTrace
 	for i, n := range l.nodes {
 		if n.role == emits {
@@ -182,15 +182,15 @@ func (s *sweeper) sweep(ctx context.Context, starts []*weighted, budget int, t *
 	return s.reduce(ends, len(ends)), ctx.Err()
 }
 
-// advance takes each box through some slots.
+// advance takes each box through at most compareSlots slots.
 func (s *sweeper) advance(live []*weighted, from, to int, t *tally) {
-	for slot := from; slot < to; slot++ {
-		for _, i := range s.sources {
-			s.cells[i].sent = s.ticks(s.nodes[i].arrivals.Values[slot])
+	for _, i := range s.sources {
+		for slot, v := range s.nodes[i].arrivals.Values[from:to] {
+			s.cells[i].sent[slot] = s.ticks(v)
 		}
-		for _, w := range live {
-			s.step(w.box, t, w.weight)
-		}
+	}
+	for _, w := range live {
+		s.step(w.box, to-from, t, w.weight)
 	}
 	s.work += len(live) * (to - from)
 }

@@ -140,7 +140,7 @@ func (c *chain) choose(outcome int) {
 		outcome /= len(d.probabilities)
 		switch c.nodes[d.node].role {
 		case emits:
-			c.cells[d.node].sent = d.amounts[pick]
+			c.cells[d.node].sent[0] = d.amounts[pick]
 		case serves:
 			c.cells[d.node].service = d.amounts[pick]
 		case divides, adds:
@@ -206,7 +206,7 @@ func (c *chain) explore(ctx context.Context, limit int) bool {
 	c.states, c.next = []string{string(key)}, nil
 	numbers := map[string]int32{c.states[0]: 0}
 	return c.each(ctx, func(b box, _, _ int) bool {
-		c.step(b, nil, 0)
+		c.step(b, 1, nil, 0)
 		key = c.encode(key[:0], b)
 		number, known := numbers[string(key)]
 		if !known {
@@ -281,7 +281,7 @@ func (s *stepper) bound(ctx context.Context, side histogram.Side, sorted []histo
 	p, slots := c.settle(ctx)
 	t = s.newTally()
 	c.each(ctx, func(b box, state, outcome int) bool {
-		s.step(b, t, p[state]*c.outcomes[outcome])
+		s.step(b, 1, t, p[state]*c.outcomes[outcome])
 		return true
 	})
 
@@ -365,7 +365,7 @@ func (l *layout) clearLossless(m *means) {
 // jointMeans brackets the means by the two chains, and reports whether neither needed
 // a grid. If the network is too large for them, the brackets say nothing.
 func (l *layout) jointMeans(ctx context.Context, transitions int) (m *means, exact bool) {
-	s, sorted := newStepper(l), make([]histogram.Histogram, len(l.nodes))
+	s, sorted := newStepper(l, 1), make([]histogram.Histogram, len(l.nodes))
 	for i, n := range l.nodes {
 		if n.role == emits {
 			sorted[i] = n.arrivals.Sorted()

@@ -18,6 +18,12 @@ func (a interval) times(share float64) interval {
 	return interval{ticksBelow(float64(a.lo) * share), ticksAbove(float64(a.hi) * share)}
 }
 
+// atMost returns the lesser of two amounts.
+func (a interval) atMost(b interval) interval { return interval{min(a.lo, b.lo), min(a.hi, b.hi)} }
+
+// beyond returns how far a passes b, or zero.
+func (a interval) beyond(b interval) interval { return interval{max(0, a.lo-b.hi), max(0, a.hi-b.lo)} }
+
 // within returns how much of a can be in one part of a whole that a belongs to,
 // given the size of that part and of the rest. The least is if a fills the rest first.
 func (a interval) within(part, rest interval) interval {
@@ -40,9 +46,9 @@ func ticksAbove(v float64) int64 {
 // each queue that is shared.
 type box []interval
 
-// A stepper takes a box through a slot. Whatever state was in the box before, and
-// whichever of a slot's arrivals are dropped or sent first, the state is in the box
-// afterwards, and the slot's amounts are in their intervals.
+// A stepper takes a box through a block of slots. Whatever state was in the box before,
+// and whichever of a slot's arrivals are dropped or sent first, the state is in the box
+// afterwards, and each slot's amounts are in their intervals.
 //
 // Each result is monotone in each thing that it is computed from, so its ends come
 // from their ends. The network as a whole need not be monotone: a class sends less as
@@ -56,25 +62,43 @@ type stepper struct {
 	// size is the length of a box.
 	size  int
 	cells []cell
-	// own is what each strand sent in the present slot. It is set only where the
-	// node is shared.
-	own []interval
+	// own is what each strand sent in each slot of the block. Where the node is not
+	// shared, it is the node's sent.
+	own [][]interval
 }
 
 // A cell is a node of a stepper.
 type cell struct {
-	// sent is of the present slot. Before a step the caller sets it for a source,
-	// service where that varies, and idle for the branches that get no batch.
-	sent, service interval
-	idle          bool
+	// These have an entry for each slot of the block. Left is what remains after service,
+	// before any is lost. A node with one input shares arrived with that one's sent.
+	arrived, sent, left []interval
+	// Before a step the caller sets sent for a source, service where that varies, and idle
+	// for the branches that get no batch.
+	service interval
+	idle    bool
 
 	buffer interval
 	// queue is the place of its queue in a box, and parts that of its first strand's.
 	queue, parts int
 }
 
-func newStepper(l *layout) *stepper {
-	s := &stepper{layout: l, cells: make([]cell, len(l.nodes)), own: make([]interval, len(l.strands))}
+// newStepper returns a stepper for blocks of at most that many slots.
+func newStepper(l *layout, block int) *stepper {
+	s := &stepper{layout: l, cells: make([]cell, len(l.nodes)), own: make([][]interval, len(l.strands))}
+	for i, n := range l.nodes {
+		c := &s.cells[i]
+		c.arrived, c.sent, c.left = make([]interval, block), make([]interval, block), make([]interval, block)
+		if len(n.inputs) == 1 {
+			c.arrived = s.cells[n.inputs[0]].sent
+		}
+		for k := n.first; k < n.end; k++ {
+			s.own[k] = c.sent
+			if n.shared() {
+				s.own[k] = make([]interval, block)
+			}
+		}
+	}
+
 	total := 1e-30 // no amount is above this sum, and it is not zero
 	for i, n := range l.nodes {
 		total += n.service + n.buffer
@@ -125,92 +149,113 @@ func (s *stepper) forgetOwners(b box) {
 	}
 }
 
-// arriving returns what a strand brings to its node in the present slot.
-func (s *stepper) arriving(strand int) interval {
-	parent := s.strands[strand].parent
-	if from := s.strands[parent].node; !s.nodes[from].shared() {
-		return s.cells[from].sent
-	}
-	return s.own[parent]
-}
-
-// step takes b through a slot. It adds the slot to t with that weight, unless t is nil.
-func (s *stepper) step(b box, t *tally, weight float64) {
+// step takes b through the first slots of the block. It adds them to t with that weight,
+// unless t is nil. Each node does all its slots before the next, which keeps the loops tight.
+func (s *stepper) step(b box, slots int, t *tally, weight float64) {
 	for i := range s.nodes {
 		n, c := &s.nodes[i], &s.cells[i]
-		if n.role == emits {
-			continue
+		if len(n.inputs) > 1 {
+			s.gather(n, c.arrived[:slots])
 		}
-		var arrived interval
-		for _, input := range n.inputs {
-			arrived = arrived.plus(s.cells[input].sent)
-		}
-		if n.role != serves {
-			s.pass(n, c, arrived)
-			continue
-		}
-		if n.link != nil && n.rank == 0 {
-			s.schedule(b, i)
-		}
-		before := b[c.queue]
-		present := before.plus(arrived)
-		if present.hi <= c.service.lo && c.buffer.lo > 0 && !n.shared() { // most slots: nothing to add to t
-			c.sent, b[c.queue] = present, interval{}
-			continue
-		}
-		left := interval{max(0, present.lo-c.service.hi), max(0, present.hi-c.service.lo)}
-		after := interval{min(left.lo, c.buffer.lo), min(left.hi, c.buffer.hi)}
-		lost := interval{max(0, left.lo-c.buffer.hi), max(0, left.hi-c.buffer.lo)}
-		c.sent, b[c.queue] = interval{min(present.lo, c.service.lo), min(present.hi, c.service.hi)}, after
-		if t != nil {
-			t.queues[c.queue].add(weight, left, after, lost)
-		}
-		if n.shared() {
-			s.divide(b, n, c, before, lost, t, weight)
+		switch n.role {
+		case divides, adds:
+			s.pass(n, c, slots)
+		case serves:
+			if n.link == nil {
+				s.serve(b, i, 0, slots, t, weight)
+			} else if n.rank == 0 {
+				s.serveLink(b, i, slots, t, weight)
+			}
+			if t != nil {
+				t.queues[c.queue].add(weight, c.left[:slots])
+			}
+		case emits:
 		}
 	}
 }
 
-// pass takes a slot's arrivals through a node that neither holds nor loses any.
-func (s *stepper) pass(n *node, c *cell, arrived interval) {
-	share := 1.0
-	switch {
-	case c.idle:
-		share = 0
-	case n.role == divides && !n.splitter.WholeBatches:
-		share = n.share
+// gather adds up what a merge's inputs sent in each slot.
+func (s *stepper) gather(n *node, arrived []interval) {
+	clear(arrived)
+	for _, input := range n.inputs {
+		for slot, sent := range s.cells[input].sent[:len(arrived)] {
+			arrived[slot] = arrived[slot].plus(sent)
+		}
 	}
-	c.sent = arrived.times(share)
+}
+
+// pass takes the slots' arrivals through a node that neither holds nor loses any.
+func (s *stepper) pass(n *node, c *cell, slots int) {
+	send := func(sent, arrived []interval) {
+		switch {
+		case c.idle:
+			clear(sent)
+		case n.role == divides && !n.splitter.WholeBatches:
+			for slot := range slots {
+				sent[slot] = arrived[slot].times(n.share)
+			}
+		default:
+			copy(sent, arrived)
+		}
+	}
+	send(c.sent, c.arrived)
 	if n.shared() {
 		for k := n.first; k < n.end; k++ {
-			s.own[k] = s.arriving(k).times(share)
+			send(s.own[k], s.own[s.strands[k].parent])
 		}
 	}
 }
 
-// schedule sets the service of each class of the link whose first is node i. The
-// more that the other classes have waiting, the less it is.
-func (s *stepper) schedule(b box, i int) {
+// serve takes the queue of node i through some slots of the block, at its present service.
+func (s *stepper) serve(b box, i, from, to int, t *tally, weight float64) {
+	n, c := &s.nodes[i], &s.cells[i]
+	before := b[c.queue]
+	b[c.queue] = c.serve(before, from, to)
+	if n.shared() {
+		for slot := from; slot < to; slot++ {
+			before = s.divide(b, n, c, before, slot, t, weight)
+		}
+	}
+}
+
+// serve sets sent and left for some slots of the block, and returns the queue after them.
+func (c *cell) serve(level interval, from, to int) interval {
+	arrived := c.arrived[from:to]
+	service, buffer, sent, left := c.service, c.buffer, c.sent[from:][:len(arrived)], c.left[from:][:len(arrived)]
+	for slot := range arrived {
+		present := level.plus(arrived[slot])
+		rest := present.beyond(service)
+		sent[slot], left[slot], level = present.atMost(service), rest, rest.atMost(buffer)
+	}
+	return level
+}
+
+// serveLink serves all classes of the link whose first is node i, slot by slot. The more
+// that the other classes have waiting, the less service a class has.
+func (s *stepper) serveLink(b box, i, slots int, t *tally, weight float64) {
 	link := s.nodes[i].link
-	classes, service := len(link.Classes), s.ticks(link.Service)
+	classes, service := s.cells[i:][:len(link.Classes)], s.ticks(link.Service)
 	var least, most [maxClasses]float64
-	for c := range classes {
-		waiting := b[s.cells[i+c].queue].plus(s.cells[s.nodes[i+c].inputs[0]].sent)
-		least[c], most[c] = float64(waiting.lo), float64(waiting.hi)
-	}
-	for c := range classes {
-		s.cells[i+c].service = interval{
-			ticksBelow(link.available(c, float64(service.lo), most[:classes])),
-			ticksAbove(link.available(c, float64(service.hi), least[:classes])),
+	for slot := range slots {
+		for rank := range classes {
+			waiting := b[classes[rank].queue].plus(classes[rank].arrived[slot])
+			least[rank], most[rank] = float64(waiting.lo), float64(waiting.hi)
+		}
+		for rank := range classes {
+			classes[rank].service = interval{
+				ticksBelow(link.available(rank, float64(service.lo), most[:len(classes)])),
+				ticksAbove(link.available(rank, float64(service.hi), least[:len(classes)])),
+			}
+			s.serve(b, i+rank, slot, slot+1, t, weight)
 		}
 	}
 }
 
-// divide follows each strand through a shared node that has just served. A full
-// buffer drops only the slot's arrivals: a strand loses least if it is dropped
-// last, and most if it is dropped first.
-func (s *stepper) divide(b box, n *node, c *cell, before, lost interval, t *tally, weight float64) {
-	after := b[c.queue]
+// divide follows each strand through a slot that a shared node has served, and returns
+// the node's queue after it. A full buffer drops only the slot's arrivals: a strand
+// loses least if it is dropped last, and most if it is dropped first.
+func (s *stepper) divide(b box, n *node, c *cell, before interval, slot int, t *tally, weight float64) interval {
+	sent, after, lost := c.sent[slot], c.left[slot].atMost(c.buffer), c.left[slot].beyond(c.buffer)
 	room := interval{0, c.service.hi + c.buffer.hi - before.lo} // holds what is admitted
 	// At a constant service, what is admitted waits behind the old queue, and at most
 	// until the new one has left.
@@ -220,10 +265,10 @@ func (s *stepper) divide(b box, n *node, c *cell, before, lost interval, t *tall
 		wait = interval{before.lo / c.service.hi, (after.hi + c.service.lo - 1) / c.service.lo}
 	}
 	for k := n.first; k < n.end; k++ {
-		arrived, waiting := s.arriving(k), &b[c.parts+k-n.first]
+		arrived, waiting := s.own[s.strands[k].parent][slot], &b[c.parts+k-n.first]
 		admitted := arrived.within(room, lost)
 		present := waiting.plus(admitted)
-		s.own[k], *waiting = present.within(c.sent, after), present.within(after, c.sent)
+		s.own[k][slot], *waiting = present.within(sent, after), present.within(after, sent)
 		if t == nil {
 			continue
 		}
@@ -236,4 +281,5 @@ func (s *stepper) divide(b box, n *node, c *cell, before, lost interval, t *tall
 			own.level.add(weight, *waiting)
 		}
 	}
+	return after
 }

@@ -36,7 +36,7 @@ const (
 // A queueTally adds up the slots of one node that serves.
 type queueTally struct {
 	lost, level, full total
-	bins              []total
+	bins              *[lastBin + 1]total
 
 	scale  float64
 	buffer interval
@@ -49,7 +49,7 @@ func (s *stepper) newTally() *tally {
 	t := &tally{strands: make([]strandTally, len(s.strands))}
 	for _, i := range s.servers {
 		t.queues = append(t.queues, queueTally{
-			bins: make([]total, lastBin+1), scale: s.scale, buffer: s.cells[i].buffer, base: edgeAbove(s.nodes[i].buffer) - lastBin,
+			bins: new([lastBin + 1]total), scale: s.scale, buffer: s.cells[i].buffer, base: edgeAbove(s.nodes[i].buffer) - lastBin,
 		})
 	}
 	return t
@@ -58,24 +58,33 @@ func (s *stepper) newTally() *tally {
 func edgeBelow(v float64) int64 { return int64(math.Float64bits(v) >> binShift) }
 func edgeAbove(v float64) int64 { return int64((math.Float64bits(v) + 1<<binShift - 1) >> binShift) }
 
-// add counts a slot that had left after service, of which level stayed and lost did not.
-func (q *queueTally) add(weight float64, left, level, lost interval) {
-	q.level.add(weight, level)
-	lo := max(0, edgeBelow(float64(level.lo)/q.scale)-q.base)
-	if left.hi >= q.buffer.lo {
-		q.lost.add(weight, lost)
-		q.full.hi += weight
-		if left.lo >= q.buffer.hi {
-			q.full.lo += weight
-			lo = lastBin
+// add counts some slots, given what each had left after service.
+func (q *queueTally) add(weight float64, slots []interval) {
+	var levels interval
+	buffer, base, scale, bins := q.buffer, q.base, q.scale, q.bins
+	for _, left := range slots {
+		if left.hi == 0 && buffer.lo > 0 { // most slots
+			continue
+		}
+		level := left.atMost(buffer)
+		levels = levels.plus(level)
+		lo, hi := edgeBelow(float64(level.lo)/scale)-base, edgeAbove(float64(level.hi)/scale)-base
+		if left.hi >= buffer.lo {
+			q.lost.add(weight, left.beyond(buffer))
+			q.full.hi += weight
+			if left.lo >= buffer.hi {
+				q.full.lo += weight
+				lo = lastBin
+			}
+		}
+		if level.lo > 0 {
+			bins[min(max(0, lo), lastBin)].lo += weight
+		}
+		if level.hi > 0 {
+			bins[min(max(1, hi), lastBin)].hi += weight
 		}
 	}
-	if level.lo > 0 {
-		q.bins[min(lo, lastBin)].lo += weight
-	}
-	if level.hi > 0 {
-		q.bins[min(max(1, edgeAbove(float64(level.hi)/q.scale)-q.base), lastBin)].hi += weight
-	}
+	q.level.add(weight, levels)
 }
 
 // distribution returns that of the queue, given the factor that turns a total into a mean.
