@@ -230,22 +230,28 @@ func (c *cell) serve(level interval, from, to int) interval {
 	return level
 }
 
-// serveLink serves all classes of the link whose first is node i, slot by slot. The more
-// that the other classes have waiting, the less service a class has.
+// serveLink serves all classes of the link whose first is node i, slot by slot. A class
+// may have least when all have most waiting, and most when all have least.
 func (s *stepper) serveLink(b box, i, slots int, t *tally, weight float64) {
 	link := s.nodes[i].link
 	classes, service := s.cells[i:][:len(link.Classes)], s.ticks(link.Service)
-	var least, most [maxClasses]float64
+	var room [5][maxClasses]float64
+	least, most, floors, ceilings, greedy := room[0][:len(classes)], room[1][:len(classes)], room[2][:], room[3][:], room[4][:]
 	for slot := range slots {
 		for rank := range classes {
 			waiting := b[classes[rank].queue].plus(classes[rank].arrived[slot])
 			least[rank], most[rank] = float64(waiting.lo), float64(waiting.hi)
 		}
-		for rank := range classes {
-			classes[rank].service = interval{
-				ticksBelow(link.available(rank, float64(service.lo), most[:len(classes)])),
-				ticksAbove(link.available(rank, float64(service.hi), least[:len(classes)])),
+		link.allot(floors, float64(service.lo), most)
+		link.allot(ceilings, float64(service.hi), least)
+		for rank, own := range least {
+			// This ceiling assumes that the class leaves some unused. If it may not, a tighter one holds.
+			if !link.Priority && own < ceilings[rank] && most[rank] > floors[rank] {
+				least[rank] = math.Inf(1)
+				link.allot(greedy, float64(service.hi), least)
+				least[rank], ceilings[rank] = own, greedy[rank]
 			}
+			classes[rank].service = interval{ticksBelow(floors[rank]), ticksAbove(ceilings[rank])}
 			s.serve(b, i+rank, slot, slot+1, t, weight)
 		}
 	}

@@ -181,31 +181,37 @@ func interference(a, b queue.Distribution, ratio float64) queue.Distribution {
 	return d
 }
 
-// available returns the most of a slot's service that class i can have, given what
-// each class has waiting. It does not depend on what class i has, and never rises with
-// what another has.
+// allot sets the most of a slot's service that each class may have, given what each has
+// waiting. A class sends the lesser of the two. No limit rises with what any class has.
 //
-// By weight it is the max-min fair share, found by water-filling: each class that needs
+// By weight the shares are max-min fair, found by water-filling: each class that needs
 // no more than its share is served, and the rest is shared again among the others.
-func (l *Link) available(i int, service float64, waiting []float64) float64 {
+func (l *Link) allot(limits []float64, service float64, waiting []float64) {
 	if l.Priority {
-		for _, ahead := range waiting[:i] {
-			service -= ahead
+		for i, amount := range waiting {
+			limits[i], service = service, max(0, service-amount)
 		}
-		return max(0, service)
+		return
 	}
-	for level := 0.0; ; { // the service for each unit of weight
+	level := 0.0 // the service for each unit of weight
+	for {
 		left, weights := service, 0.0
-		for j, c := range l.Classes {
-			if j != i && waiting[j] <= level*c.Weight {
-				left -= waiting[j]
+		for i, amount := range waiting {
+			if weight := l.Classes[i].Weight; amount <= level*weight {
+				left -= amount
 			} else {
-				weights += c.Weight
+				weights += weight
 			}
 		}
-		if left/weights <= level {
-			return max(0, left*(l.Classes[i].Weight/weights))
+		if weights == 0 { // all fit
+			level = math.Inf(1)
+		}
+		if weights == 0 || left/weights <= level {
+			break
 		}
 		level = left / weights
+	}
+	for i := range waiting {
+		limits[i] = min(service, level*l.Classes[i].Weight)
 	}
 }

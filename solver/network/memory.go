@@ -53,14 +53,19 @@ func (l *layout) replayBytes(slots int) int {
 // tallyBytes returns the most that a tally holds, with the distributions made from it.
 func (l *layout) tallyBytes() int { return len(l.nodes)*lastBin*(16+3*8) + len(l.strands)*4*16 }
 
+// stepperBytes returns what a stepper holds for blocks of that many slots.
+func (l *layout) stepperBytes(block int) int {
+	return (3*len(l.nodes) + len(l.strands)) * (24 + 16*block)
+}
+
 // correlatedBytes returns the most that the correlated model holds.
 func (l *layout) correlatedBytes() int {
 	const boxes = (1 + 3 + 7) * maxStarts // the starts, the live ones and the ends
-	return l.tallyBytes() + boxes*(16*(len(l.nodes)+len(l.strands))+8*runsPerTrace+32)
+	return l.tallyBytes() + l.stepperBytes(compareSlots) + boxes*(16*(len(l.nodes)+len(l.strands))+8*runsPerTrace+32)
 }
 
 // independentBytes returns the most that the independent model holds. There is at most
 // one state for each transition, with about 100 bytes of map and vectors, and its key.
 func (l *layout) independentBytes() int {
-	return 2*l.tallyBytes() + l.transitions()*(100+6*len(l.nodes))
+	return 2*l.tallyBytes() + l.stepperBytes(1) + l.transitions()*(100+6*len(l.nodes))
 }

@@ -77,9 +77,7 @@ type replay struct {
 	held int
 }
 
-// replay returns what happened in that many slots at each node and on each path. It
-// gives no paths if the queues grew too long to follow them.
-func (l *layout) replay(ctx context.Context, slots int) ([]Observed, []PathObserved, error) {
+func (l *layout) newReplay() *replay {
 	strands := len(l.strands)
 	r := &replay{layout: l, stations: make([]station, len(l.nodes)), sent: make([]part, strands), delivered: make([]part, strands), lost: make([]float64, strands)}
 	for i, n := range l.nodes {
@@ -89,6 +87,13 @@ func (l *layout) replay(ctx context.Context, slots int) ([]Observed, []PathObser
 			r.stations[i].random = rand.NewPCG(seed.Sum64(), 0)
 		}
 	}
+	return r
+}
+
+// replay returns what happened in that many slots at each node and on each path. It
+// gives no paths if the queues grew too long to follow them.
+func (l *layout) replay(ctx context.Context, slots int) ([]Observed, []PathObserved, error) {
+	r := l.newReplay()
 	for t := range slots {
 		if t%checkSlots == 0 && ctx.Err() != nil {
 			return nil, nil, ctx.Err()
@@ -195,13 +200,14 @@ func (r *replay) share(i int) float64 {
 // schedule divides a slot's service among the classes of the link whose first is node i.
 func (r *replay) schedule(i int) {
 	link := r.nodes[i].link
-	var room [maxClasses]float64
+	var room, limits [maxClasses]float64
 	waiting := room[:len(link.Classes)]
 	for c := range waiting {
 		waiting[c] = r.stations[i+c].level + r.stations[r.nodes[i+c].inputs[0]].sent
 	}
+	link.allot(limits[:], link.Service, waiting)
 	for c := range waiting {
-		r.stations[i+c].service = link.available(c, link.Service, waiting)
+		r.stations[i+c].service = limits[c]
 	}
 }
 
