@@ -60,7 +60,7 @@ func (l *layout) obstacles(n Network) (all []Obstacle) {
 	add := func(name, format string) { all = append(all, Obstacle{name, fmt.Sprintf(format, name)}) }
 	for _, s := range n.Sources {
 		if !s.Trace {
-			add(s.Name, "the source %q has no slots in order")
+			add(s.Name, "the source %q is not a trace with every slot in order")
 		}
 	}
 	for _, q := range n.Queues {

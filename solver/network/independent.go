@@ -238,8 +238,8 @@ func (c *chain) coarsen(limit int) bool {
 }
 
 // settle follows the chain from its first state until it is steady, or the work is
-// done. It returns the probability of each state, and the slots followed.
-func (c *chain) settle(ctx context.Context) (p []float64, slots int) {
+// done. It returns the probability of each state, the slots followed, and which it was.
+func (c *chain) settle(ctx context.Context) (p []float64, slots int, settled bool) {
 	p, next := make([]float64, len(c.states)), make([]float64, len(c.states))
 	p[0] = 1
 	// A state that is this unlikely has no effect on a figure that anyone reads.
@@ -247,7 +247,7 @@ func (c *chain) settle(ctx context.Context) (p []float64, slots int) {
 	steady := func(a, b float64) bool { return math.Abs(a-b) <= settledChange*a+negligible }
 	for limit := min(maxChainWork/len(c.next), maxChainSlots); slots < limit && ctx.Err() == nil; slots++ {
 		if slices.EqualFunc(p, next, steady) {
-			break
+			return p, slots, true
 		}
 		clear(next)
 		for state, weight := range p {
@@ -260,7 +260,7 @@ func (c *chain) settle(ctx context.Context) (p []float64, slots int) {
 		}
 		p, next = next, p
 	}
-	return p, slots
+	return p, slots, false
 }
 
 // bound returns a tally of the steady state from one side's chain, and the most
@@ -278,7 +278,7 @@ func (s *stepper) bound(ctx context.Context, side histogram.Side, sorted []histo
 			return nil, 0, false
 		}
 	}
-	p, slots := c.settle(ctx)
+	p, slots, settled := c.settle(ctx)
 	t = s.newTally()
 	c.each(ctx, func(b box, state, outcome int) bool {
 		s.step(b, 1, t, p[state]*c.outcomes[outcome])
@@ -295,12 +295,12 @@ func (s *stepper) bound(ctx context.Context, side histogram.Side, sorted []histo
 	for _, h := range sorted {
 		perSlot += len(h.Values)
 	}
-	return t, (slots+1)*perSlot + len(c.next), exact
+	return t, (slots+1)*perSlot + len(c.next), exact && settled
 }
 
-// independent brackets the independent model. The flows are the decomposition's.
-func (l *layout) independent(ctx context.Context, flows []*Flow) (*Model, error) {
-	return l.independentWithin(ctx, flows, l.transitions())
+// independent brackets the independent model. The flows and paths are the decomposition's.
+func (l *layout) independent(ctx context.Context, flows []*Flow, paths []Path) (*Model, error) {
+	return l.independentWithin(ctx, flows, paths, l.transitions())
 }
 
 // transitions returns the most that each chain may have.
@@ -309,8 +309,11 @@ func (l *layout) transitions() int {
 }
 
 // independentWithin is independent with a given limit on each chain's transitions.
-func (l *layout) independentWithin(ctx context.Context, flows []*Flow, transitions int) (*Model, error) {
-	m, exact := l.jointMeans(ctx, transitions)
+func (l *layout) independentWithin(ctx context.Context, flows []*Flow, paths []Path, transitions int) (*Model, error) {
+	m, exact := l.unknownMeans(), false
+	if l.needsChains(flows) {
+		m, exact = l.jointMeans(ctx, transitions)
+	}
 	for i, f := range flows {
 		at := &m.nodes[i]
 		switch {
@@ -334,11 +337,25 @@ func (l *layout) independentWithin(ctx context.Context, flows []*Flow, transitio
 	model := l.model(m)
 	for i, path := range l.paths {
 		p := &model.Paths[i]
+		if !paths[i].Decomposed {
+			p.LossRatio = p.LossRatio.Meet(paths[i].LossRatio)
+		}
 		for _, k := range path {
 			p.LossRatio = p.LossRatio.Meet(queue.Bracket{Lower: floors[l.strands[k].node], Upper: 1})
 		}
 	}
 	return model, ctx.Err()
+}
+
+// needsChains is false if each node that serves has one flow to itself, with
+// independent slots. The decomposition has then solved this model already.
+func (l *layout) needsChains(flows []*Flow) bool {
+	for i, n := range l.nodes {
+		if n.role == serves && (flows[i].Decomposed || n.shared() || n.link != nil) {
+			return true
+		}
+	}
+	return false
 }
 
 // clearLossless sets to zero the loss of each node that is never sent more than it surely serves.
@@ -362,8 +379,8 @@ func (l *layout) clearLossless(m *means) {
 	}
 }
 
-// jointMeans brackets the means by the two chains, and reports whether neither needed
-// a grid. If the network is too large for them, the brackets say nothing.
+// jointMeans brackets the means by the two chains, and reports whether both settled
+// with no grid. If the network is too large for them, the brackets say nothing.
 func (l *layout) jointMeans(ctx context.Context, transitions int) (m *means, exact bool) {
 	s, sorted := newStepper(l, 1), make([]histogram.Histogram, len(l.nodes))
 	for i, n := range l.nodes {

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/qbound/qbound/internal/memory"
 	"github.com/qbound/qbound/solver/histogram"
@@ -238,7 +237,7 @@ func TestIndependentModelHoldsItsJointChain(t *testing.T) {
 		// With less room there is a grid, and then no chain at all.
 		_, l, _ := n.arrange()
 		for _, transitions := range []int{400, 100, 30, 1} {
-			m, err := l.independentWithin(t.Context(), r.Flows, transitions)
+			m, err := l.independentWithin(t.Context(), r.Flows, r.Paths, transitions)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -260,12 +259,27 @@ func TestDecompositionIsFarTooLowDownstream(t *testing.T) {
 	}
 	// Lone queues alone come within a few times.
 	_, l, _ := n.arrange()
-	m, err := l.independentWithin(t.Context(), r.Flows, 1)
+	m, err := l.independentWithin(t.Context(), r.Flows, r.Paths, 1)
 	if err != nil {
 		t.Fatal(err)
 	}
 	if b := m.Paths[0].LossRatio; b.Lower <= 0 || b.Lower > exact || b.Upper < exact || b.Upper > 4*exact {
 		t.Errorf("with no chain, got %v for %v", b, exact)
+	}
+}
+
+// No chain has room for these buffers. They are as good as unlimited, so the row holds what
+// one queue of service 2 would: a walk of +1 and −1 at odds of 1 to 3, whose mean is 1/2.
+func TestLoneQueuesBoundTheLevelsOfALargeRow(t *testing.T) {
+	r := solveWhole(t, Network{
+		Sources: []Source{{Name: "x", Arrivals: histogram.Histogram{Values: []float64{1, 1, 1, 3}}}},
+		Queues: []Queue{
+			{Name: "a", Input: "x", Service: 2.5, Buffer: 5000}, {Name: "b", Input: "a", Service: 2, Buffer: 5000}, {Name: "c", Input: "b", Service: 2, Buffer: 5000},
+		},
+	})
+	a, b, c := r.Independent.Flows[1].MeanQueue, r.Independent.Flows[2].MeanQueue, r.Independent.Flows[3].MeanQueue
+	if a.Lower+b.Lower > 0.5 || a.Upper+b.Upper < 0.5 || b.Upper > 0.501 || c.Upper > 0 {
+		t.Errorf("got %v, %v and %v, want 0.5 in the first two and nothing in the last", a, b, c)
 	}
 }
 
@@ -455,7 +469,7 @@ func TestLongWorkStopsWithItsContext(t *testing.T) {
 	}
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := l.independent(ended, r.Flows); !errors.Is(err, context.Canceled) {
+	if _, err := l.independent(ended, r.Flows, r.Paths); !errors.Is(err, context.Canceled) {
 		t.Errorf("independent: got %v", err)
 	}
 }
@@ -488,30 +502,5 @@ func TestCorrelatedLossIsCloseToTheReplay(t *testing.T) {
 				t.Errorf("load %v, buffer %v: got %v beside %v", load, buffer, b, replay)
 			}
 		}
-	}
-}
-
-// BenchmarkCorrelated reports the time of the correlated model over that of the replay.
-func BenchmarkCorrelated(b *testing.B) {
-	const slots = 50_000
-	for _, c := range []struct{ load, buffer float64 }{{0.5, 2}, {0.7, 10}, {0.9, 50}} {
-		b.Run(fmt.Sprintf("load=%v,buffer=%v", c.load, c.buffer), func(b *testing.B) {
-			_, l, err := threeInARow(slots, c.load, c.buffer).arrange()
-			if err != nil {
-				b.Fatal(err)
-			}
-			var model, replay time.Duration
-			for b.Loop() {
-				start := time.Now()
-				_, _, failed := l.replay(b.Context(), slots)
-				replay, start = replay+time.Since(start), time.Now()
-				_, err := l.correlated(b.Context(), slots)
-				model += time.Since(start)
-				if err := errors.Join(failed, err); err != nil {
-					b.Fatal(err)
-				}
-			}
-			b.ReportMetric(float64(model)/float64(replay), "times-replay")
-		})
 	}
 }

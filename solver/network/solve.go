@@ -37,7 +37,7 @@ func (r *Result) addModel(ctx context.Context, l *layout, held *ledger) (err err
 		if err := held.reserve(ctx, l.independentBytes()); err != nil {
 			return err
 		}
-		r.Independent, err = l.independent(ctx, r.Flows)
+		r.Independent, err = l.independent(ctx, r.Flows, r.Paths)
 		return err
 	}
 	if err := held.reserve(ctx, l.correlatedBytes()); err != nil {
