@@ -67,19 +67,12 @@ func (t networkTable) print(b *bytes.Buffer, r *client.SolveNetworkResponse) {
 	}
 	paragraph(b, "Network: "+wording.Count(uint64(len(r.GetFlows())), "node")+"; "+units)
 
-	b.WriteByte('\n')
-	if r.GetRuns() > 0 {
-		paragraph(b, "The whole network, correlated model: runs of "+wording.Count(uint64(math.Round(r.GetRunSlots())), "slot")+" drawn from the traces")
-	} else {
-		paragraph(b, "The whole network, independent model")
-	}
-	printTables(b, t.paths(r), t.nodes(r), t.queues(r))
-	for _, f := range r.GetFlows() {
-		tails(b, t.amount, named{wording.Printable(f.GetName()) + " queue", wholeFlow(f).GetQueue()})
+	if hasWhole(r) {
+		t.printWhole(b, r)
 	}
 
 	b.WriteByte('\n')
-	paragraph(b, "Decomposition: one node at a time, with independent slots, on a grid of "+t.amount.Digits(6).Format(r.GetUnit()))
+	paragraph(b, "For comparison, the decomposition: one node at a time, independent slots, a grid of "+t.amount.Digits(6).Format(r.GetUnit()))
 	nodes, paths := t.decomposition(r)
 	printTables(b, nodes, paths)
 	for _, f := range r.GetFlows() {
@@ -92,7 +85,51 @@ func (t networkTable) print(b *bytes.Buffer, r *client.SolveNetworkResponse) {
 	networkNotes(b, r)
 }
 
+// hasWhole reports whether r has a model of the whole network. An older server gives none.
+func hasWhole(r *client.SolveNetworkResponse) bool {
+	return slices.ContainsFunc(r.GetFlows(), func(f *client.FlowReport) bool { return wholeFlow(f) != nil })
+}
+
+func (t networkTable) printWhole(b *bytes.Buffer, r *client.SolveNetworkResponse) {
+	b.WriteByte('\n')
+	if r.GetRuns() > 0 {
+		paragraph(b, "The whole network, correlated model: runs of "+wording.Count(uint64(math.Round(r.GetRunSlots())), "slot")+" drawn from the traces")
+	} else {
+		paragraph(b, "The whole network, independent model")
+	}
+	printTables(b, t.paths(r), t.nodes(r), t.queues(r))
+	for _, f := range r.GetFlows() {
+		tails(b, t.amount, named{wording.Printable(f.GetName()) + " queue", wholeFlow(f).GetQueue()})
+	}
+}
+
+// hasWideQueue reports whether the ends of a mean queue in the whole network's model are
+// more than twice apart, and by over a cell of the grid.
+func hasWideQueue(r *client.SolveNetworkResponse) bool {
+	return slices.ContainsFunc(r.GetFlows(), func(f *client.FlowReport) bool {
+		mean := wholeFlow(f).GetMeanQueue()
+		return mean.GetUpper() > 2*mean.GetLower()+r.GetUnit()
+	})
+}
+
+// guidance says which of r's figures to act on.
+func guidance(r *client.SolveNetworkResponse) string {
+	text := "Go by the whole network's figures."
+	switch {
+	case r.GetRuns() > 0 && hasWideQueue(r):
+		text += " Some are wide, as when a buffer is slow to drain and the traces are short. There the replay is the better guide."
+	case r.GetRuns() > 0:
+		text += " The decomposition leaves out the traces' bursts."
+	case hasWideQueue(r):
+		text += " Some are wide, since it is too large to solve exactly or has a shared link."
+	}
+	return text
+}
+
 func networkNotes(b *bytes.Buffer, r *client.SolveNetworkResponse) {
+	if hasWhole(r) {
+		paragraph(b, guidance(r))
+	}
 	if slices.ContainsFunc(r.GetFlows(), (*client.FlowReport).GetDecomposed) || slices.ContainsFunc(r.GetPaths(), (*client.PathReport).GetDecomposed) {
 		paragraph(b, "* Decomposed: no bound, and usually too low. It takes flows as independent that are not.")
 	}
@@ -106,10 +143,21 @@ func networkNotes(b *bytes.Buffer, r *client.SolveNetworkResponse) {
 		}
 		paragraph(b, text)
 	}
+	const shownObstacles = 3
+	obstacles := 0
 	for _, note := range r.GetNotes() {
+		if note.GetKind() == qboundv1.NetworkNoteKind_NETWORK_NOTE_KIND_NO_CORRELATED_MODEL {
+			obstacles++
+			if obstacles > shownObstacles {
+				continue
+			}
+		}
 		if note.GetKind() != qboundv1.NetworkNoteKind_NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW { // the mark says so
 			paragraph(b, note.GetText())
 		}
+	}
+	if obstacles > shownObstacles {
+		paragraph(b, "The JSON output names "+wording.Count(uint64(obstacles-shownObstacles), "more cause")+".")
 	}
 	if r.GetRuns() == 0 {
 		paragraph(b, queueAssumption)

@@ -89,6 +89,19 @@ queues: {a: {input: both, service: 4, buffer: 8}, b: {input: a, service: {4: 0.5
 	}
 }
 
+func TestNetworkSaysWhichFiguresToGoBy(t *testing.T) {
+	dir := t.TempDir()
+	clitest.Saved(t, dir, "in.txt", strings.Repeat("7\n0\n0\n0\n0\n0\n0\n0\n", 100))
+	const queue = "sources: {in: {trace: in.txt}}\nqueues: {a: {input: in, service: 1, buffer: %s}}"
+	for text, want := range map[string]string{
+		fmt.Sprintf(queue, "4"):   "leaves out the traces' bursts",
+		fmt.Sprintf(queue, "1e9"): "Some are wide", // from full, it never drains
+		"sources: {a: {arrivals: [1]}, b: {arrivals: [1]}, c: {arrivals: [1]}, d: {arrivals: [1]}, e: {arrivals: [1]}}": "2 more causes",
+	} {
+		clitest.Contains(t, clitest.Succeed(t, "", "network", clitest.Saved(t, dir, "n.yaml", text)).Stdout, "Go by the whole network's figures.", want)
+	}
+}
+
 func TestNetworkCSVGivesAPathOnlyItsOwnFigures(t *testing.T) {
 	dir := t.TempDir()
 	clitest.Saved(t, dir, "in.txt", "7\n0\n")
