@@ -374,7 +374,7 @@ func (c damageCase) check(t *testing.T, dir string, hit []string) (outcome strin
 			}
 		}
 		// Without the samples that a link began with, solving again gives wider brackets.
-		want.compare(t, got[name], lost, len(lost.GetSlots()) == 0 && !(wasHit && c.trimmed))
+		want.compare(t, got[name], lost, len(lost.GetSlots()) == 0 && (!wasHit || !c.trimmed))
 	}
 	if status.Code(backupErr) != wantBackup {
 		t.Errorf("the backup ends with %v, want %v", backupErr, wantBackup)

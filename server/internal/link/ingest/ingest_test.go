@@ -245,21 +245,33 @@ func TestAClosedPeriodMakesAJob(t *testing.T) {
 
 func TestANodeThatMissedADeletionAcknowledgesNothingToTheOldLink(t *testing.T) {
 	s := storetest.Open(t)
-	for _, hadSamples := range []bool{false, true} {
-		t.Run(fmt.Sprint("had samples: ", hadSamples), func(t *testing.T) {
+	const batch = "samples {bits: [7, 2]}"
+	for what, test := range map[string]struct {
+		had      string // the old link's batch
+		unpurged bool   // and a new session sends the batch
+	}{
+		"no samples":       {},
+		"some samples":     {had: "samples {bits: 7}"},
+		"the same samples": {had: batch},
+		"a late purge":     {had: "samples {bits: 7}", unpurged: true},
+	} {
+		t.Run(what, func(t *testing.T) {
 			name := t.Name()
 			old, cutOff := storetest.Define(t, s, name, ""), store.New(s.Journal) // which follows nothing
 			_, err := cutOff.ReadDefinition(t.Context(), name)
 			storetest.Must(t, err)
 			session, ctx := newSession(t, cutOff)
-			if hadSamples {
-				send(ctx, t, session, name, "samples {bits: 7}")
+			if test.had != "" {
+				send(ctx, t, session, name, test.had)
 			}
 			storetest.Delete(t, s, name)
-			storetest.Must(t, s.Purge(t.Context(), old.ID()))
+			if test.unpurged {
+				session, ctx = session.ingester.NewSession(t.Context())
+			} else {
+				storetest.Must(t, s.Purge(t.Context(), old.ID()))
+			}
 			anew := storetest.Define(t, s, name, "")
 
-			const batch = "samples {bits: [7, 2]}"
 			answers := make(chan Answer, 1)
 			session.Submit(storetest.Parse(t, &qboundv1.IngestRequest{Link: name}, batch), func(a Answer) { answers <- a })
 			select {

@@ -3,6 +3,7 @@ package ingest
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -37,6 +38,8 @@ type writer struct {
 	// The head's message is nil if they must be read.
 	head     store.Head
 	counters *storagepb.Counters
+	// confirmedFor is the writerID of the session that the link was last known to exist for.
+	confirmedFor uint64
 	// compared is where the last comparison ended. A file that is sent again goes
 	// on from there, so its next batch needs no search.
 	compared struct{ sequence, slot uint64 }
@@ -127,21 +130,15 @@ func (w *writer) storeGroup(ctx context.Context, s *store.Store, id, name string
 // as it can. It returns their answers. A batch that is too large for one record gets
 // none until its last part is written: each call takes it as sent again, and adds more.
 func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name string, group []batch) ([]Answer, error) {
-	// The view may have missed the link's deletion. That purges its segments, so a write
-	// that follows one then fails. Any other would succeed, and be lost.
+	// The view may have missed the link's deletion. That purges its segments, so a write that
+	// follows one then fails. But the purge may come late, so each session asks once as well.
 	follows := w.head.Message != nil && w.head.Sequence > 0
-	if !follows {
-		if _, err := s.ReadDefinition(ctx, name); err != nil {
-			return nil, err
-		}
+	confirm := !follows || slices.ContainsFunc(group, func(b batch) bool { return b.session.writerID != w.confirmedFor })
+	state, err := stateOf(ctx, s, id, name, confirm)
+	if err != nil || state.Def == nil {
+		return []Answer{{Refusal: store.NotFound(name)}}, err
 	}
-	state := s.View.State(id)
-	if state.Def == nil {
-		if _, replaced := s.View.IDOf(name); replaced {
-			return nil, store.Errorf(journal.ErrUnavailable, "link %q has just been made anew; send the samples again", name)
-		}
-		return []Answer{{Refusal: store.NotFound(name)}}, nil
-	}
+	w.confirmedFor = group[len(group)-1].session.writerID
 	if w.head.Message == nil || w.head.Sequence < state.Head.Sequence {
 		var last storagepb.Segment
 		head, err := s.ReadHead(ctx, id, &last)
@@ -170,7 +167,11 @@ func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name str
 		answers = append(answers, answer)
 	}
 	if proto.Equal(next.head, w.head.Message) && proto.Equal(next.segment.GetCounters(), w.counters) {
-		return answers, nil // they were all repeats
+		// They were all repeats, so there is no write to show that the link is still there.
+		if state, err := stateOf(ctx, s, id, name, !confirm); err != nil || state.Def == nil {
+			return []Answer{{Refusal: store.NotFound(name)}}, err
+		}
+		return answers, nil
 	}
 
 	head, err := s.AppendSegment(ctx, id, w.head.Sequence, next.head, next.segment)
@@ -182,6 +183,24 @@ func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name str
 	}
 	w.head, w.counters = head, next.segment.GetCounters()
 	return answers, nil
+}
+
+// stateOf returns a link's state, having first read its definition if told to confirm it. It
+// fails if the link has been deleted and another has its name.
+func stateOf(ctx context.Context, s *store.Store, id, name string, confirm bool) (store.State, error) {
+	if confirm {
+		if _, err := s.ReadDefinition(ctx, name); err != nil {
+			return store.State{}, err
+		}
+	}
+	state := s.View.State(id)
+	if state.Def != nil {
+		return state, nil
+	}
+	if _, replaced := s.View.IDOf(name); replaced {
+		return state, store.Errorf(journal.ErrUnavailable, "link %q has just been made anew; send the samples again", name)
+	}
+	return state, nil
 }
 
 // readBack returns slots that the link already has, as far as they are retained.
