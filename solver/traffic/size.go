@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/qbound/qbound/solver/internal/task"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -354,7 +355,7 @@ func (z *sizer) delayCaution() (c DelayCaution) {
 // every reports whether holds is true of each period's report, with the slots taken at
 // their word. It stops at the first for which it is not.
 func (z *sizer) every(ctx context.Context, s Settings, holds func(*Report) bool) (bool, error) {
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := task.WithCancel(ctx)
 	defer cancel()
 	errFails := errors.New("a period fails")
 	a, err := NewAnalyzer(s, func(r *Report) error {

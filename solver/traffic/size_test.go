@@ -1,9 +1,11 @@
 package traffic
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -58,6 +60,34 @@ func TestRecommendedSizeIsTheLeastThatIsMet(t *testing.T) {
 		if slices.ContainsFunc(at(z.Observed), broken) || !slices.ContainsFunc(at(z.Observed*0.997), broken) {
 			t.Errorf("%+v: %v is not the replay's edge", c, z.Observed)
 		}
+	}
+}
+
+// A countingContext counts the calls of Err, in which a server pauses a solve.
+type countingContext struct {
+	context.Context
+	calls atomic.Int64
+}
+
+func (c *countingContext) Err() error {
+	c.calls.Add(1)
+	return c.Context.Err()
+}
+
+func TestSizingCanBePausedInEveryPeriod(t *testing.T) {
+	const periods, slots = 200, 10
+	s := link(1.2e6, 1e6, slots)
+	s.Objective.MaxLoss, s.Models = 1e-3, []Model{Correlated}
+	trace, err := NewTrace(s)
+	if err == nil {
+		err = trace.Add(Batch{Bits: bursty(5, periods*slots, 7e5)})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	ctx := &countingContext{Context: t.Context()}
+	if _, err := trace.Size(ctx, Question{Find: Capacity}); err != nil || ctx.calls.Load() < periods {
+		t.Errorf("%d chances to pause in %d periods: %v", ctx.calls.Load(), periods, err)
 	}
 }
 
