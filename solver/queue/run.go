@@ -98,9 +98,9 @@ func runStarts(n, length int) []int {
 	return starts
 }
 
-// runsOf returns, for each length, the runs of so many samples from each start. They
-// wrap round, and none is longer than the load. The cost is one pass, because runs are
-// put together from the pieces between their ends.
+// runsOf returns, for each length, the runs of so many samples from each start. The starts
+// are in order. Runs wrap round, and none is longer than the load. The cost is one pass,
+// because they are put together from the pieces between their ends.
 func (q Queue) runsOf(l Load, starts []int, lengths ...int) [][]run {
 	n := len(l.Arrivals.Values)
 	cuts := []int{0, n}
@@ -120,14 +120,38 @@ func (q Queue) runsOf(l Load, starts []int, lengths ...int) [][]run {
 	all := make([][]run, len(lengths))
 	for j, length := range lengths {
 		all[j] = make([]run, len(starts))
+		w := window{pieces: pieces, none: q.noSlots()}
 		for i, start := range starts {
-			r := q.noSlots()
-			for p, left := sort.SearchInts(cuts, start), length; left > 0; p = (p + 1) % len(pieces) {
-				r = r.then(pieces[p])
-				left -= cuts[p+1] - cuts[p]
-			}
-			all[j][i] = r
+			end := start + length
+			all[j][i] = w.slide(sort.SearchInts(cuts, start), sort.SearchInts(cuts, end%n)+end/n*len(pieces))
 		}
 	}
 	return all
+}
+
+// A window joins consecutive pieces, which wrap round. Runs cannot be taken apart, so it
+// keeps each tail of an older stretch, and the whole of the newer one that follows. As the
+// window slides, each piece is joined about twice.
+type window struct {
+	pieces []run
+	none   run
+	// older[k] is the k pieces before middle, and newer those from middle to before end.
+	older       []run
+	newer       run
+	middle, end int
+}
+
+// slide returns the run of the pieces from one to before another. Neither may be less
+// than in the last call.
+func (w *window) slide(from, to int) run {
+	if from >= w.middle {
+		w.older, w.newer, w.middle, w.end = append(w.older[:0], w.none), w.none, to, to
+		for k := range to - from {
+			w.older = append(w.older, w.pieces[(to-1-k)%len(w.pieces)].then(w.older[k]))
+		}
+	}
+	for ; w.end < to; w.end++ {
+		w.newer = w.newer.then(w.pieces[w.end%len(w.pieces)])
+	}
+	return w.older[w.middle-from].then(w.newer)
 }

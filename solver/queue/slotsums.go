@@ -33,20 +33,18 @@ type slotSums struct {
 
 // spareBatches has the memory of finished sweeps' batches. To allocate it afresh for each
 // period would cost as much as the sums do.
-var spareBatches = sync.Pool{New: func() any { return new([2][]change) }}
+var spareBatches = sync.Pool{New: func() any { return new([2]batch) }}
 
 // newSlotSums returns sums of no slots, and a function to call when no more will be added.
 func newSlotSums(g *grid, buffer float64) (s *slotSums, done func()) {
 	s = &slotSums{grid: g, perUnit: 1 / g.unit, buffer: buffer}
-	batches := spareBatches.Get().(*[2][]change)
+	batches := spareBatches.Get().(*[2]batch)
 	for _, side := range sides {
 		n := g.cells[side]
-		s.sweeps[side] = sweep{floor: make([]float64, n+1), moved: make([]float64, n), changes: batches[side][:0], last: make([]int32, n+1)}
+		s.sweeps[side] = sweep{floor: make([]float64, n+1), moved: make([]float64, n), batch: &batches[side], next: make([]int32, n+1)}
+		batches[side].spans = batches[side].spans[:0]
 	}
-	return s, func() {
-		batches[lower], batches[upper] = s.sweeps[lower].changes, s.sweeps[upper].changes
-		spareBatches.Put(batches)
-	}
+	return s, func() { spareBatches.Put(batches) }
 }
 
 // begin starts on a stage, whose Q is on g and is cut at top.
@@ -96,8 +94,7 @@ func (s *slotSums) add(lo, hi, drift float64) {
 
 	s.sweeps[lower].add(shift{s.down(lo), s.down(hi), s.down(drift)}, s.weight)
 	s.sweeps[upper].add(shift{s.up(lo), s.up(hi), s.up(drift)}, s.weight)
-	// A slot makes up to two changes on each side.
-	if len(s.sweeps[upper].changes)+len(s.sweeps[lower].changes) >= 4*batchSlotsPerCell*len(s.grid.levels) {
+	if len(s.sweeps[upper].spans)+len(s.sweeps[lower].spans) >= 2*batchSlotsPerCell*len(s.grid.levels) {
 		s.flush()
 	}
 }
@@ -154,17 +151,27 @@ type sweep struct {
 
 	start  []float64 // G, backwards
 	active []float64 // the counts; that of a shift is at by + len(start) − 1
-	open   int       // their sum
-	// The batch is a list for each level, of the counts that change there.
-	changes []change
-	last    []int32 // by level: one more than the index of its last change, or zero
+	*batch
+	next []int32 // by level: the number of changes there, and during a flush the index of the next
+}
+
+// A batch is the slots that a sweep has yet to add.
+type batch struct {
+	spans   []span
+	changes []change // in order of level
+}
+
+// A span is the levels at which a slot is in a sweep's counts. There are at most
+// maxSlotCells of those, and twice as many counts.
+type span struct {
+	lo, hi int16
+	count  int16 // the index in sweep.active
 }
 
 // A change is a slot that comes into a sweep's counts at its lo, or leaves at its hi.
 type change struct {
-	count    int16 // the index in sweep.active, which has at most twice maxSlotCells
-	by       int16 // 1 or −1
-	previous int32 // at the same level, as in sweep.last
+	count int16
+	by    int16 // 1 or −1
 }
 
 func (w *sweep) addFloor(lo int, weight float64) { w.floor[min(lo, len(w.moved))] += weight }
@@ -176,33 +183,37 @@ func (w *sweep) add(s shift, weight float64) {
 	if s.lo >= s.hi {
 		return
 	}
-	count := int16(s.by + len(w.start) - 1)
-	if s.lo == 0 { // where the sweep begins
-		w.active[count]++
-		w.open++
-	} else {
-		w.link(s.lo, count, 1)
-	}
-	w.link(s.hi, count, -1)
-}
-
-func (w *sweep) link(level int, count, by int16) {
-	w.changes = append(w.changes, change{count, by, w.last[level]})
-	w.last[level] = int32(len(w.changes))
+	w.spans = append(w.spans, span{int16(s.lo), int16(s.hi), int16(s.by + len(w.start) - 1)})
+	w.next[s.lo]++
+	w.next[s.hi]++
 }
 
 // flush adds the batch, each of whose slots has that weight, and starts a new one.
 func (w *sweep) flush(weight float64) {
-	for x, next := range w.last {
-		for next > 0 {
-			c := w.changes[next-1]
-			w.active[c.count] += float64(c.by)
-			w.open, next = w.open+int(c.by), c.previous
-		}
-		if w.open > 0 {
-			w.moved[x] += weight * simd.Dot(w.start, w.active[x:x+len(w.start)])
-		}
+	// A counting sort, which leaves next at the end of each level's changes.
+	next, total := w.next, int32(0)
+	for x, n := range next {
+		next[x], total = total, total+n
 	}
-	w.changes = w.changes[:0]
-	clear(w.last)
+	changes := slices.Grow(w.changes[:0], int(total))[:total]
+	for _, s := range w.spans {
+		changes[next[s.lo]] = change{s.count, 1}
+		next[s.lo]++
+		changes[next[s.hi]] = change{s.count, -1}
+		next[s.hi]++
+	}
+
+	active, open, from := w.active, 0, int32(0)
+	for x, to := range next {
+		for _, c := range changes[from:to] {
+			active[c.count] += float64(c.by)
+			open += int(c.by)
+		}
+		if open > 0 {
+			w.moved[x] += weight * simd.Dot(w.start, active[x:x+len(w.start)])
+		}
+		from = to
+	}
+	w.spans, w.changes = w.spans[:0], changes
+	clear(next)
 }
