@@ -37,6 +37,7 @@ func InSettings(err error) error {
 		"objective":               "settings.objective",
 		"max_loss":                "settings.objective.max_loss_ratio",
 		"max_delay":               "settings.objective.max_delay",
+		"max_traffic_delay":       "settings.objective.max_traffic_delay",
 		"quantile":                "settings.objective.delay_quantile",
 		"headroom":                "settings.detail.headroom",
 		"red":                     "settings.red",

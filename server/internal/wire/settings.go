@@ -92,7 +92,7 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	if s.detail.flows && (s.VariableService || s.RED != nil) {
 		return nil, Invalid("settings.detail.flow_distributions", "they are not offered with RED, or with a service for each slot")
 	}
-	return s, InSettings(rename(s.Validate(), map[string]string{"max_traffic_delay": "settings.objective.max_traffic_delay"}))
+	return s, InSettings(s.Validate())
 }
 
 // readEvidence reads the settings that say what the samples can show.
