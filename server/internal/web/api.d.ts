@@ -81,13 +81,16 @@ interface PeriodReport {
   notes: Note[];
 }
 
+interface IndexRange { first: Numeric; count: Numeric }
+interface Lost { slots: IndexRange[]; reports: IndexRange[] }
+
 interface Link {
   name: string;
   id: string;
   labels: Record<string, string>;
   settings: Settings;
   start_time?: string | null;
-  status: { reported_periods: number; data_age: string; stale: boolean; latest?: PeriodReport | null };
+  status: { reported_periods: number; data_age: string; stale: boolean; latest?: PeriodReport | null; lost?: Lost | null };
 }
 
 interface WatchResponse { report?: PeriodReport; start_time?: string | null }

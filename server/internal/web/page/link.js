@@ -62,6 +62,19 @@ function headroomFigures({ headroom, headroom_ceiling: ceiling, estimate, verdic
   return [figure("Headroom", proven > 1 ? factor(proven, -1) : none, details.filter(Boolean).join("; "))];
 }
 
+/** Names some slots or periods, or returns "" if there are none. @param {IndexRange[]} ranges @param {string} one @param {string} several */
+function rangesText(ranges, one, several) {
+  if (!ranges.length) return "";
+  const parts = ranges.map(({ first, count }) => (Number(count) > 1 ? `${first} to ${Number(first) + Number(count) - 1}` : first));
+  return `${ranges.length > 1 || Number(ranges[0].count) > 1 ? several : one} ${parts.join(", ")}`;
+}
+
+/** @param {Lost} lost */
+function lostText({ slots, reports }) {
+  const parts = [rangesText(slots, "slot", "slots"), rangesText(reports, "the report of period", "the reports of periods")];
+  return `Lost to damage in the store: ${parts.filter(Boolean).join(", and ")}.`;
+}
+
 /** The link's settings, its latest figures, and what to know before trusting them. @param {Link} link */
 function summary(link) {
   const { settings, status } = link;
@@ -78,6 +91,7 @@ function summary(link) {
   const notes = status.latest?.notes ?? [];
   const cautions = [...notes.filter(saysHowToSettle), ...notes.filter((note) => !saysHowToSettle(note))].map((note) => note.text);
   if (report?.missing_slots) cautions.push(`${report.missing_slots} of the latest period’s ${report.slots} slots were not measured.`);
+  if (status.lost) cautions.unshift(lostText(status.lost));
   if (status.stale) cautions.unshift(`This link is stale: no data has come for ${age}. The charts show its past, and say nothing about the present.`);
   return [
     html("p", { class: "muted" }, facts.filter(Boolean).join(" · ")),

@@ -205,6 +205,17 @@ func TestPage(t *testing.T) {
 	b.await(`document.querySelector(".charts .line").getAttribute("d").match(/M/g).length === 2`)
 	b.await(`!document.querySelector("img, b")`)
 
+	// The demo's store is whole, so a loss is added to the link's status on its way in.
+	b.await(`window.fetch = ((fetch) => async (url, options) => {
+		const response = await fetch(url, options);
+		if (!url.endsWith("GetLink")) return response;
+		const body = await response.json();
+		body.link.status.lost = {slots: [{first: "0", count: "3"}, {first: "9", count: "1"}], reports: [{first: "4", count: "1"}]};
+		return Response.json(body);
+	})(fetch)`)
+	b.awaitText("main", "Lost to damage in the store: slots 0 to 2, 9, and the report of period 4.")
+	b.do(chromedp.Reload())
+
 	b.followsTheEvidence(c, page)
 
 	stop()
