@@ -1248,16 +1248,20 @@ func (x *Burst) GetLostBits() float64 {
 // the model, and no forecast of other traffic.
 type ModelReport struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// True if gmin and gmax came within 1e-9 of each other, so that the period
-	// ends in its steady state however it began.
+	// True if the model's own gmin and gmax are proven to have come within 1e-9 of
+	// each other, so that the period ends in its steady state however it began.
+	// Their brackets may still be as wide as the grid makes them. False means only
+	// that this was not proven.
 	Coupled bool `protobuf:"varint,1,opt,name=coupled,proto3" json:"coupled,omitempty"`
-	// The first slot after which they had, counting from 1; in the correlated
-	// model, the end of that run. Zero if they did not, or if the direct method
-	// proved coupling without stepping.
+	// A slot by which they had, counting from 1; the first, if the grid fits. In the
+	// correlated model it is the end of a run. Zero if coupled is false, or if the
+	// proof took no steps.
 	CouplingSlot uint32 `protobuf:"varint,2,opt,name=coupling_slot,json=couplingSlot,proto3" json:"coupling_slot,omitempty"`
 	// The grid that the brackets come from.
 	Grid *Grid `protobuf:"bytes,3,opt,name=grid,proto3" json:"grid,omitempty"`
-	// The last slot, and the queue after it.
+	// The last slot, and the queue after it. In the correlated model, loss and
+	// throughput are of the last run, and the queue is at one instant of each of a
+	// few hundred runs. So it is a sample of the traffic's phases: go by average.
 	End *Measures `protobuf:"bytes,4,opt,name=end,proto3" json:"end,omitempty"`
 	// The mean over the period's slots, and the queue after each.
 	Average *Measures `protobuf:"bytes,5,opt,name=average,proto3" json:"average,omitempty"`
@@ -1472,7 +1476,9 @@ type Grid struct {
 	// was solved.
 	Cells uint32 `protobuf:"varint,2,opt,name=cells,proto3" json:"cells,omitempty"`
 	// True if refining stopped, at a limit or because it no longer helped, with
-	// brackets wider than its goal. They hold all the same.
+	// brackets wider than its goal. Also true if the limit on work stopped the
+	// solve; the unit may then not be the one asked for. The brackets hold all the
+	// same.
 	Limited       bool `protobuf:"varint,3,opt,name=limited,proto3" json:"limited,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

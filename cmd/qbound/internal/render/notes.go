@@ -11,8 +11,8 @@ import (
 	"github.com/qbound/qbound/internal/wording"
 )
 
-const limitedGrid = "a limit stopped the grid from growing finer. The brackets hold, but are wide; " +
-	"raise --max-cells, or set --unit."
+const limitedGrid = "a limit on the grid or on the work stopped the solve early. The brackets hold, but may be wide. " +
+	"A higher --max-cells narrows them if the limit was on the grid."
 
 // caveats lists what a reader should know about a period: the word that marks
 // its row, and what that means.
@@ -49,7 +49,7 @@ var caveats = [...]struct {
 		func(r *client.PeriodReport) bool {
 			return evidence.Known(r) && r.GetLeadingModel() == client.ModelIndependent && !r.GetIndependent().GetCoupled()
 		},
-		"the model's queue did not settle, so it still depends on how the period began. The brackets hold.",
+		"the model's queue is not proven to have settled, so it may still depend on how the period began. The brackets hold.",
 	},
 	{
 		"limited",
@@ -207,7 +207,7 @@ func SizeNotes(f Format, r *client.SizeResponse) string {
 	return n.String()
 }
 
-// GridNote returns a note, in whole lines, if a limit kept g coarse.
+// GridNote returns a note, in whole lines, if a limit stopped the solve on g early.
 func GridNote(g *client.Grid) string {
 	if !g.GetLimited() {
 		return ""
