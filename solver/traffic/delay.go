@@ -32,7 +32,7 @@ func delayCaution(o queue.Objective, replay Observed, d Device, verdict queue.Ve
 	}
 	// A limit on the traffic's wait that is no longer already judges that traffic.
 	if covered := o.TrafficQuantile > 0 && o.MaxTrafficQueue <= o.MaxQueue; o.Quantile > 0 && !covered {
-		time, traffic := replay.lateTime(), replay.trafficAbove(o.MaxQueue, replay.LateSlots)
+		time, traffic := replay.lateTime(), replay.trafficAbove(o.MaxQueue, float64(replay.LateSlots))
 		if traffic > lateTrafficFactor*max(time, allowed) {
 			c.LateTraffic, c.LateTime = traffic, time
 		}
@@ -107,5 +107,5 @@ func (l *pipeline) withMargin(o queue.Objective) queue.Objective {
 // service does. With less traffic no more slots end late, and what is delivered falls at most
 // in proportion. So the objective holds within this factor of the load, towards less.
 func (o Observed) trafficRoom(objective queue.Objective) float64 {
-	return (1 - objective.TrafficQuantile) / o.lateTraffic(objective)
+	return (1 - objective.TrafficQuantile) / max(o.lateTraffic(objective), o.lateEvenTraffic())
 }

@@ -154,6 +154,44 @@ func TestWhatDecidesATrafficDelay(t *testing.T) {
 	}
 }
 
+// evenLateShare returns the share of the admitted traffic that finds more than a wait's
+// queue on s, when each slot comes in a thousand equal parts.
+func evenLateShare(s Settings, bits []float64, wait time.Duration) float64 {
+	const parts = 1000
+	var level, late, admitted float64
+	for _, volume := range bits {
+		for range parts {
+			level = max(0, level-s.sends(s.Slot)/parts)
+			part := min(volume/parts, s.Buffer-level)
+			if level > s.sends(wait) {
+				late += part
+			}
+			level, admitted = level+part, admitted+part
+		}
+	}
+	return late / admitted
+}
+
+func TestEvenTrafficMustMeetItsDelayBetweenTheEndsOfSlots(t *testing.T) {
+	// The backlog builds through one slot and drains through the next. One slot's service
+	// is under 1% of the traffic, and two are over it.
+	bits := slices.Repeat([]float64{90e3}, 150)
+	bits[70], bits[71] = 140e3, 60e3
+	const limit = 10 * time.Millisecond
+	s := Settings{
+		Slot: time.Second, Capacity: 100e3, Buffer: 50e3, EvenSlots: true, OfferedLoad: true,
+		Models: []Model{Correlated}, RunLength: time.Hour, Objective: Objective{MaxTrafficDelay: limit},
+	}
+	r, late := solveOne(t, s, Period{Bits: bits}), evenLateShare(s, bits, limit)
+	if late < 0.014 || r.Verdict != queue.Undecided || !r.Doubts.HiddenWait || math.Abs(r.Observed.lateEvenTraffic()-late) > 1e-4 {
+		t.Errorf("%v is late, and the replay has %v; got the verdict %v with %+v", late, r.Observed.lateEvenTraffic(), r.Verdict, r.Doubts)
+	}
+	s.Capacity = size(t, s, Question{}, bits).Recommended
+	if late := evenLateShare(s, bits, limit); late > 0.0101 {
+		t.Errorf("%v is late at the recommended %v", late, s.Capacity)
+	}
+}
+
 func TestLongSlotsGiveOnlyAFloorForTrafficDelay(t *testing.T) {
 	s := Settings{Slot: 100 * time.Millisecond, Buffer: 1e9, Models: []Model{Correlated}, Objective: Objective{MaxTrafficDelay: 10 * time.Millisecond}}
 	if z := size(t, s, Question{}, bursty(1, 200, 1e5)); z.Basis != Floor || !z.Doubts.HiddenWait {

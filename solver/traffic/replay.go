@@ -33,6 +33,9 @@ type Observed struct {
 	lateForTraffic, lateWithMargin lateCount
 	startQueue, service            float64 // the latter of a slot, if it is constant
 	levels                         *levelSet
+	// lateIfEven is the time spent above the limit on the traffic's wait, in slots. It is
+	// zero unless traffic is said to be even inside them.
+	lateIfEven float64
 }
 
 // A lateCount is the number of slots that ended above a level.
@@ -87,12 +90,12 @@ func (o Observed) MeanTrafficQueue() float64 {
 func (o Observed) delivered() float64 { return o.Departed + o.EndQueue }
 
 // trafficAbove returns the share of that which waited behind more than level, given the
-// slots that ended above it.
-func (o Observed) trafficAbove(level float64, slots int) float64 {
+// slots spent above it.
+func (o Observed) trafficAbove(level, slots float64) float64 {
 	if slots == 0 || o.Arrived == 0 {
 		return 0
 	}
-	return min(1, (o.service*float64(slots)+max(0, o.EndQueue-level))/o.delivered())
+	return min(1, (o.service*slots+max(0, o.EndQueue-level))/o.delivered())
 }
 
 func (o Observed) lateTime() float64 { return float64(o.LateSlots) / float64(max(o.Slots, 1)) }
@@ -104,7 +107,25 @@ func (o Observed) lateTraffic(objective queue.Objective) float64 {
 	if objective.MaxTrafficQueue < late.level {
 		late = o.lateWithMargin
 	}
-	return o.trafficAbove(late.level, late.slots)
+	return o.trafficAbove(late.level, float64(late.slots))
+}
+
+// lateEvenTraffic returns the share of even traffic that waited too long. A backlog that
+// builds in one slot and drains in the next lasts for up to two, though only one ends with it.
+func (o Observed) lateEvenTraffic() float64 {
+	return o.trafficAbove(o.lateForTraffic.level, o.lateIfEven)
+}
+
+// shareAbove returns the share of a straight line between two levels that is above a third.
+func shareAbove(from, to, level float64) float64 {
+	low, high := lower(from, to), higher(from, to)
+	switch {
+	case high <= level:
+		return 0
+	case low >= level:
+		return 1
+	}
+	return (high - level) / (high - low)
 }
 
 // meets reports whether the replay met such an objective.
@@ -121,6 +142,7 @@ func (l *pipeline) replay(p Period, levels *levelSet) Observed {
 	if strict := l.withMargin(l.Solver.Objective); strict.TrafficQuantile > 0 {
 		o.lateWithMargin.level = strict.MaxTrafficQueue
 	}
+	mayBeLateIfEven := l.EvenSlots && late.traffic < q.Buffer
 	var burst Burst
 	for i, bits := range p.Bits {
 		if math.IsNaN(bits) {
@@ -141,6 +163,9 @@ func (l *pipeline) replay(p Period, levels *levelSet) Observed {
 			bits -= refused
 		}
 		next := level + (bits - q.Service)
+		if mayBeLateIfEven {
+			o.lateIfEven += shareAbove(level, next, late.traffic)
+		}
 		if next <= 0 && refused == 0 {
 			o.Departed += level + bits
 			level = 0

@@ -36,6 +36,7 @@ type Doubts struct {
 	ProfileMismatch bool
 	// HiddenWait is true if bursts inside the slots could break a limit on the traffic's
 	// wait: a slot lasts over half of it, or the slots meet it with less than one to spare.
+	// With Settings.EvenSlots, it is true if the limit is met only at the ends of the slots.
 	HiddenWait bool
 	// LossOpen and DelayOpen are true if the objective has that part, and neither
 	// the device nor what is possible proves it.

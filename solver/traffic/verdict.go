@@ -101,6 +101,9 @@ func (l *pipeline) decide(v *survey, model func() (*queue.Result, error)) (queue
 		if strict := l.withMargin(rest); strict != rest && verdict == queue.Met {
 			v.doubts.HiddenWait = !v.observed.meets(strict) || strict.JudgePeriod(l.queue, result, slots) != queue.Met
 		}
+		if l.EvenSlots && verdict == queue.Met {
+			v.doubts.HiddenWait = rest.JudgeTraffic(queue.Bracket{Upper: v.observed.lateEvenTraffic()}) != queue.Met
+		}
 	}
 	switch {
 	case v.observed.Slots == 0 && verdict != queue.Met:

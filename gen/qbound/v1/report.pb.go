@@ -264,7 +264,8 @@ const (
 	// the objective lets be late.
 	NoteKind_NOTE_KIND_MET_BY_DROPPING NoteKind = 19
 	// Bursts inside the slots could break Objective.max_traffic_delay: a slot lasts over
-	// half of it, or it is met with less than a slot to spare.
+	// half of it, or it is met with less than a slot to spare. With WITHIN_SLOTS_EVEN:
+	// it is met at the ends of the slots, where the figures are taken, but not between.
 	NoteKind_NOTE_KIND_HIDDEN_WAIT NoteKind = 20
 )
 

@@ -76,7 +76,10 @@ func (s *Settings) doubtNotes(drains string, d traffic.Doubts) (notes []*qboundv
 		"The counter seems to be a 32-bit one, and could go right round between two readings unseen. The traffic may be far more than it shows.")
 	add(d.CoarseSlots, qboundv1.NoteKind_NOTE_KIND_COARSE_SLOTS,
 		"A slot lasts %v, but the buffer drains %s. Bursts inside a slot are invisible, so real loss and delay may be higher than the replay's.", brief(s.Slot), drains)
-	add(d.HiddenWait && d.DelayOpen && !d.CoarseSlots, qboundv1.NoteKind_NOTE_KIND_HIDDEN_WAIT,
+	add(d.HiddenWait && d.DelayOpen && s.EvenSlots, qboundv1.NoteKind_NOTE_KIND_HIDDEN_WAIT,
+		"Waits are read at the end of each slot of %v, and keep to the limit of %v there. With those in between, even traffic breaks it.",
+		brief(s.Slot), brief(s.Objective.MaxTrafficDelay))
+	add(d.HiddenWait && d.DelayOpen && !d.CoarseSlots && !s.EvenSlots, qboundv1.NoteKind_NOTE_KIND_HIDDEN_WAIT,
 		"A slot lasts %v, and a burst inside one can wait about that much longer than the replay shows. That could break the limit of %v.",
 		brief(s.Slot), brief(s.Objective.MaxTrafficDelay))
 	add(d.Carried, qboundv1.NoteKind_NOTE_KIND_CARRIED_LOAD, "%s That shows no backlog even while the port drops.", carried)
@@ -104,7 +107,8 @@ func (s *Settings) unprovenNotes(finerSlots string, d traffic.Doubts, device tra
 		}
 	}
 	tooLong := d.CoarseSlots || d.HiddenWait
-	counted, smoothed := device.Counted > 0, tooLong || d.CoarseReadings
+	mayBurst := tooLong && !s.EvenSlots
+	counted, smoothed := device.Counted > 0, mayBurst || d.CoarseReadings
 	batches := s.MaxDroppedPacketBits > 0 && device.DroppedPackets > 0
 	offered := !d.Carried && !counted || s.OfferedLoad
 	add(d.NarrowCounter, "read a 64-bit counter")
@@ -122,7 +126,7 @@ func (s *Settings) unprovenNotes(finerSlots string, d traffic.Doubts, device tra
 	add(offered && d.CoarseReadings && !d.Beat, "read the counter once a slot")
 	add(offered && d.Beat, "read the counter at a multiple of its refresh interval")
 	add(offered && smoothed && s.Ingress == 0, "limit the bursts' rate (--ingress-rate)")
-	add(offered && tooLong && !d.CoarseReadings, "assume even traffic (--within-slots even)")
+	add(offered && mayBurst && !d.CoarseReadings, "assume even traffic (--within-slots even)")
 	add(mends == nil, "measure before the queue, in slots shorter than the buffer takes to drain")
 	if n := len(mends) - 1; n > 0 {
 		mends[n] = "or " + mends[n]
