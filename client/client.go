@@ -53,6 +53,7 @@ type Client struct {
 	addr     string
 	servers  *servers
 	profiles qboundv1.ProfileServiceClient
+	networks qboundv1.NetworkServiceClient
 	analysis qboundv1.AnalysisServiceClient
 	links    qboundv1.LinkServiceClient
 	retry    retryPolicy
@@ -100,6 +101,7 @@ func New(addr string, opts ...Option) (*Client, error) {
 		addr:     addr,
 		servers:  all,
 		profiles: qboundv1.NewProfileServiceClient(all),
+		networks: qboundv1.NewNetworkServiceClient(all),
 		analysis: qboundv1.NewAnalysisServiceClient(all),
 		links:    qboundv1.NewLinkServiceClient(all),
 		retry:    o.retry,

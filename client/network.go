@@ -66,7 +66,7 @@ func (c *Client) streamNetwork(ctx context.Context, req *SolveNetworkRequest, op
 
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	stream, err := c.analysis.StreamNetwork(ctx, options...)
+	stream, err := c.networks.StreamNetwork(ctx, options...)
 	if err != nil {
 		return nil, err
 	}

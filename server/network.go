@@ -26,7 +26,11 @@ func (a analysisService) SolveNetwork(ctx context.Context, req *qboundv1.SolveNe
 	return wire.NetworkResult(r, detail), nil
 }
 
-func (a analysisService) StreamNetwork(stream qboundv1.AnalysisService_StreamNetworkServer) error {
+type networkService struct {
+	qboundv1.UnimplementedNetworkServiceServer
+}
+
+func (networkService) StreamNetwork(stream qboundv1.NetworkService_StreamNetworkServer) error {
 	part, err := stream.Recv()
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
@@ -54,7 +58,7 @@ func (a analysisService) StreamNetwork(stream qboundv1.AnalysisService_StreamNet
 	if err != nil {
 		return err
 	}
-	result, err := a.SolveNetwork(stream.Context(), req)
+	result, err := analysisService{}.SolveNetwork(stream.Context(), req)
 	if err != nil {
 		return err
 	}

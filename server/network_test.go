@@ -10,8 +10,8 @@ import (
 
 func TestStreamNetwork(t *testing.T) {
 	_, conn := serve(t)
-	service := qboundv1.NewAnalysisServiceClient(conn)
-	open := func(messages ...string) qboundv1.AnalysisService_StreamNetworkClient {
+	service := qboundv1.NewNetworkServiceClient(conn)
+	open := func(messages ...string) qboundv1.NetworkService_StreamNetworkClient {
 		stream, err := service.StreamNetwork(t.Context())
 		if err != nil {
 			t.Fatal(err)
@@ -25,7 +25,7 @@ func TestStreamNetwork(t *testing.T) {
 		rest    = "merges {name: 'm' inputs: ['x', 'y']} queues {name: 'q' input: 'm' service: 3 buffer: 2}"
 		network = "network {sources {name: 'x' trace: true} sources {name: 'y' trace: true} " + rest + "} "
 	)
-	want, err := service.SolveNetwork(t.Context(), with(t, &qboundv1.SolveNetworkRequest{},
+	want, err := qboundv1.NewAnalysisServiceClient(conn).SolveNetwork(t.Context(), with(t, &qboundv1.SolveNetworkRequest{},
 		"sources {name: 'x' trace: true arrivals {values: [9, 0, 1]}} sources {name: 'y' trace: true arrivals {values: [1, 2, 0]}} "+rest))
 	if err != nil {
 		t.Fatal(err)

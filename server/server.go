@@ -84,6 +84,7 @@ func New(c Config) (*Server, error) {
 	reflection.Register(s.grpc)
 	s.health.SetServingStatus(qboundv1.AnalysisService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
 	s.health.SetServingStatus(qboundv1.ProfileService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
+	s.health.SetServingStatus(qboundv1.NetworkService_ServiceDesc.ServiceName, healthpb.HealthCheckResponse_SERVING)
 	s.setLinkHealth()
 	if s.links.hasStore() {
 		s.links.exportTo(s.metrics)
@@ -160,6 +161,7 @@ func (s *Server) newGRPC(opts ...grpc.ServerOption) *grpc.Server {
 	})...)
 	qboundv1.RegisterAnalysisServiceServer(g, analysisService{})
 	qboundv1.RegisterProfileServiceServer(g, profileService{})
+	qboundv1.RegisterNetworkServiceServer(g, networkService{})
 	qboundv1.RegisterLinkServiceServer(g, s.links)
 	return g
 }

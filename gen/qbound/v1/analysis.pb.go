@@ -987,15 +987,14 @@ const file_qbound_v1_analysis_proto_rawDesc = "" +
 	"\n" +
 	"loss_ratio\x18\t \x01(\v2\x12.qbound.v1.BracketR\tlossRatio\x12#\n" +
 	"\x04grid\x18\n" +
-	" \x01(\v2\x0f.qbound.v1.GridR\x04grid2\xce\x04\n" +
+	" \x01(\v2\x0f.qbound.v1.GridR\x04grid2\xf8\x03\n" +
 	"\x0fAnalysisService\x12D\n" +
 	"\aAnalyze\x12\x19.qbound.v1.AnalyzeRequest\x1a\x1a.qbound.v1.AnalyzeResponse(\x010\x01\x12H\n" +
 	"\tTransient\x12\x1b.qbound.v1.TransientRequest\x1a\x1c.qbound.v1.TransientResponse0\x01\x12:\n" +
 	"\x05Solve\x12\x17.qbound.v1.SolveRequest\x1a\x18.qbound.v1.SolveResponse\x129\n" +
 	"\x04Size\x12\x16.qbound.v1.SizeRequest\x1a\x17.qbound.v1.SizeResponse(\x01\x12=\n" +
 	"\x06Reduce\x12\x18.qbound.v1.ReduceRequest\x1a\x19.qbound.v1.ReduceResponse\x12O\n" +
-	"\fSolveNetwork\x12\x1e.qbound.v1.SolveNetworkRequest\x1a\x1f.qbound.v1.SolveNetworkResponse\x12T\n" +
-	"\rStreamNetwork\x12\x1f.qbound.v1.StreamNetworkRequest\x1a .qbound.v1.StreamNetworkResponse(\x01\x12N\n" +
+	"\fSolveNetwork\x12\x1e.qbound.v1.SolveNetworkRequest\x1a\x1f.qbound.v1.SolveNetworkResponse\x12N\n" +
 	"\vSolveTandem\x12\x1d.qbound.v1.SolveTandemRequest\x1a\x1e.qbound.v1.SolveTandemResponse0\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
@@ -1012,39 +1011,37 @@ func file_qbound_v1_analysis_proto_rawDescGZIP() []byte {
 
 var file_qbound_v1_analysis_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_qbound_v1_analysis_proto_goTypes = []any{
-	(*AnalyzeRequest)(nil),        // 0: qbound.v1.AnalyzeRequest
-	(*AnalyzeResponse)(nil),       // 1: qbound.v1.AnalyzeResponse
-	(*Progress)(nil),              // 2: qbound.v1.Progress
-	(*Queue)(nil),                 // 3: qbound.v1.Queue
-	(*SolveRequest)(nil),          // 4: qbound.v1.SolveRequest
-	(*SolveResponse)(nil),         // 5: qbound.v1.SolveResponse
-	(*Overflow)(nil),              // 6: qbound.v1.Overflow
-	(*TransientRequest)(nil),      // 7: qbound.v1.TransientRequest
-	(*TransientResponse)(nil),     // 8: qbound.v1.TransientResponse
-	(*Settings)(nil),              // 9: qbound.v1.Settings
-	(*Samples)(nil),               // 10: qbound.v1.Samples
-	(*PeriodReport)(nil),          // 11: qbound.v1.PeriodReport
-	(*Envelope)(nil),              // 12: qbound.v1.Envelope
-	(*SampleCounts)(nil),          // 13: qbound.v1.SampleCounts
-	(*Histogram)(nil),             // 14: qbound.v1.Histogram
-	(*Red)(nil),                   // 15: qbound.v1.Red
-	(*SolverOptions)(nil),         // 16: qbound.v1.SolverOptions
-	(*Detail)(nil),                // 17: qbound.v1.Detail
-	(*Bracket)(nil),               // 18: qbound.v1.Bracket
-	(*QueueQuantile)(nil),         // 19: qbound.v1.QueueQuantile
-	(*Grid)(nil),                  // 20: qbound.v1.Grid
-	(*DistributionBracket)(nil),   // 21: qbound.v1.DistributionBracket
-	(*ResponseTime)(nil),          // 22: qbound.v1.ResponseTime
-	(*SizeRequest)(nil),           // 23: qbound.v1.SizeRequest
-	(*ReduceRequest)(nil),         // 24: qbound.v1.ReduceRequest
-	(*SolveNetworkRequest)(nil),   // 25: qbound.v1.SolveNetworkRequest
-	(*StreamNetworkRequest)(nil),  // 26: qbound.v1.StreamNetworkRequest
-	(*SolveTandemRequest)(nil),    // 27: qbound.v1.SolveTandemRequest
-	(*SizeResponse)(nil),          // 28: qbound.v1.SizeResponse
-	(*ReduceResponse)(nil),        // 29: qbound.v1.ReduceResponse
-	(*SolveNetworkResponse)(nil),  // 30: qbound.v1.SolveNetworkResponse
-	(*StreamNetworkResponse)(nil), // 31: qbound.v1.StreamNetworkResponse
-	(*SolveTandemResponse)(nil),   // 32: qbound.v1.SolveTandemResponse
+	(*AnalyzeRequest)(nil),       // 0: qbound.v1.AnalyzeRequest
+	(*AnalyzeResponse)(nil),      // 1: qbound.v1.AnalyzeResponse
+	(*Progress)(nil),             // 2: qbound.v1.Progress
+	(*Queue)(nil),                // 3: qbound.v1.Queue
+	(*SolveRequest)(nil),         // 4: qbound.v1.SolveRequest
+	(*SolveResponse)(nil),        // 5: qbound.v1.SolveResponse
+	(*Overflow)(nil),             // 6: qbound.v1.Overflow
+	(*TransientRequest)(nil),     // 7: qbound.v1.TransientRequest
+	(*TransientResponse)(nil),    // 8: qbound.v1.TransientResponse
+	(*Settings)(nil),             // 9: qbound.v1.Settings
+	(*Samples)(nil),              // 10: qbound.v1.Samples
+	(*PeriodReport)(nil),         // 11: qbound.v1.PeriodReport
+	(*Envelope)(nil),             // 12: qbound.v1.Envelope
+	(*SampleCounts)(nil),         // 13: qbound.v1.SampleCounts
+	(*Histogram)(nil),            // 14: qbound.v1.Histogram
+	(*Red)(nil),                  // 15: qbound.v1.Red
+	(*SolverOptions)(nil),        // 16: qbound.v1.SolverOptions
+	(*Detail)(nil),               // 17: qbound.v1.Detail
+	(*Bracket)(nil),              // 18: qbound.v1.Bracket
+	(*QueueQuantile)(nil),        // 19: qbound.v1.QueueQuantile
+	(*Grid)(nil),                 // 20: qbound.v1.Grid
+	(*DistributionBracket)(nil),  // 21: qbound.v1.DistributionBracket
+	(*ResponseTime)(nil),         // 22: qbound.v1.ResponseTime
+	(*SizeRequest)(nil),          // 23: qbound.v1.SizeRequest
+	(*ReduceRequest)(nil),        // 24: qbound.v1.ReduceRequest
+	(*SolveNetworkRequest)(nil),  // 25: qbound.v1.SolveNetworkRequest
+	(*SolveTandemRequest)(nil),   // 26: qbound.v1.SolveTandemRequest
+	(*SizeResponse)(nil),         // 27: qbound.v1.SizeResponse
+	(*ReduceResponse)(nil),       // 28: qbound.v1.ReduceResponse
+	(*SolveNetworkResponse)(nil), // 29: qbound.v1.SolveNetworkResponse
+	(*SolveTandemResponse)(nil),  // 30: qbound.v1.SolveTandemResponse
 }
 var file_qbound_v1_analysis_proto_depIdxs = []int32{
 	9,  // 0: qbound.v1.AnalyzeRequest.settings:type_name -> qbound.v1.Settings
@@ -1088,18 +1085,16 @@ var file_qbound_v1_analysis_proto_depIdxs = []int32{
 	23, // 38: qbound.v1.AnalysisService.Size:input_type -> qbound.v1.SizeRequest
 	24, // 39: qbound.v1.AnalysisService.Reduce:input_type -> qbound.v1.ReduceRequest
 	25, // 40: qbound.v1.AnalysisService.SolveNetwork:input_type -> qbound.v1.SolveNetworkRequest
-	26, // 41: qbound.v1.AnalysisService.StreamNetwork:input_type -> qbound.v1.StreamNetworkRequest
-	27, // 42: qbound.v1.AnalysisService.SolveTandem:input_type -> qbound.v1.SolveTandemRequest
-	1,  // 43: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
-	8,  // 44: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
-	5,  // 45: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
-	28, // 46: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
-	29, // 47: qbound.v1.AnalysisService.Reduce:output_type -> qbound.v1.ReduceResponse
-	30, // 48: qbound.v1.AnalysisService.SolveNetwork:output_type -> qbound.v1.SolveNetworkResponse
-	31, // 49: qbound.v1.AnalysisService.StreamNetwork:output_type -> qbound.v1.StreamNetworkResponse
-	32, // 50: qbound.v1.AnalysisService.SolveTandem:output_type -> qbound.v1.SolveTandemResponse
-	43, // [43:51] is the sub-list for method output_type
-	35, // [35:43] is the sub-list for method input_type
+	26, // 41: qbound.v1.AnalysisService.SolveTandem:input_type -> qbound.v1.SolveTandemRequest
+	1,  // 42: qbound.v1.AnalysisService.Analyze:output_type -> qbound.v1.AnalyzeResponse
+	8,  // 43: qbound.v1.AnalysisService.Transient:output_type -> qbound.v1.TransientResponse
+	5,  // 44: qbound.v1.AnalysisService.Solve:output_type -> qbound.v1.SolveResponse
+	27, // 45: qbound.v1.AnalysisService.Size:output_type -> qbound.v1.SizeResponse
+	28, // 46: qbound.v1.AnalysisService.Reduce:output_type -> qbound.v1.ReduceResponse
+	29, // 47: qbound.v1.AnalysisService.SolveNetwork:output_type -> qbound.v1.SolveNetworkResponse
+	30, // 48: qbound.v1.AnalysisService.SolveTandem:output_type -> qbound.v1.SolveTandemResponse
+	42, // [42:49] is the sub-list for method output_type
+	35, // [35:42] is the sub-list for method input_type
 	35, // [35:35] is the sub-list for extension type_name
 	35, // [35:35] is the sub-list for extension extendee
 	0,  // [0:35] is the sub-list for field type_name

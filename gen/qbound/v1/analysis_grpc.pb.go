@@ -19,14 +19,13 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	AnalysisService_Analyze_FullMethodName       = "/qbound.v1.AnalysisService/Analyze"
-	AnalysisService_Transient_FullMethodName     = "/qbound.v1.AnalysisService/Transient"
-	AnalysisService_Solve_FullMethodName         = "/qbound.v1.AnalysisService/Solve"
-	AnalysisService_Size_FullMethodName          = "/qbound.v1.AnalysisService/Size"
-	AnalysisService_Reduce_FullMethodName        = "/qbound.v1.AnalysisService/Reduce"
-	AnalysisService_SolveNetwork_FullMethodName  = "/qbound.v1.AnalysisService/SolveNetwork"
-	AnalysisService_StreamNetwork_FullMethodName = "/qbound.v1.AnalysisService/StreamNetwork"
-	AnalysisService_SolveTandem_FullMethodName   = "/qbound.v1.AnalysisService/SolveTandem"
+	AnalysisService_Analyze_FullMethodName      = "/qbound.v1.AnalysisService/Analyze"
+	AnalysisService_Transient_FullMethodName    = "/qbound.v1.AnalysisService/Transient"
+	AnalysisService_Solve_FullMethodName        = "/qbound.v1.AnalysisService/Solve"
+	AnalysisService_Size_FullMethodName         = "/qbound.v1.AnalysisService/Size"
+	AnalysisService_Reduce_FullMethodName       = "/qbound.v1.AnalysisService/Reduce"
+	AnalysisService_SolveNetwork_FullMethodName = "/qbound.v1.AnalysisService/SolveNetwork"
+	AnalysisService_SolveTandem_FullMethodName  = "/qbound.v1.AnalysisService/SolveTandem"
 )
 
 // AnalysisServiceClient is the client API for AnalysisService service.
@@ -55,9 +54,6 @@ type AnalysisServiceClient interface {
 	Reduce(ctx context.Context, in *ReduceRequest, opts ...grpc.CallOption) (*ReduceResponse, error)
 	// SolveNetwork brackets the steady state of a feed-forward network.
 	SolveNetwork(ctx context.Context, in *SolveNetworkRequest, opts ...grpc.CallOption) (*SolveNetworkResponse, error)
-	// StreamNetwork is SolveNetwork for traces that do not fit one message. It takes
-	// the network, and then the traces' values.
-	StreamNetwork(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[StreamNetworkRequest, StreamNetworkResponse], error)
 	// SolveTandem brackets exponential queues in a row, and sends its progress.
 	SolveTandem(ctx context.Context, in *SolveTandemRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SolveTandemResponse], error)
 }
@@ -145,22 +141,9 @@ func (c *analysisServiceClient) SolveNetwork(ctx context.Context, in *SolveNetwo
 	return out, nil
 }
 
-func (c *analysisServiceClient) StreamNetwork(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[StreamNetworkRequest, StreamNetworkResponse], error) {
-	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &AnalysisService_ServiceDesc.Streams[3], AnalysisService_StreamNetwork_FullMethodName, cOpts...)
-	if err != nil {
-		return nil, err
-	}
-	x := &grpc.GenericClientStream[StreamNetworkRequest, StreamNetworkResponse]{ClientStream: stream}
-	return x, nil
-}
-
-// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
-type AnalysisService_StreamNetworkClient = grpc.ClientStreamingClient[StreamNetworkRequest, StreamNetworkResponse]
-
 func (c *analysisServiceClient) SolveTandem(ctx context.Context, in *SolveTandemRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SolveTandemResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &AnalysisService_ServiceDesc.Streams[4], AnalysisService_SolveTandem_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &AnalysisService_ServiceDesc.Streams[3], AnalysisService_SolveTandem_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -203,9 +186,6 @@ type AnalysisServiceServer interface {
 	Reduce(context.Context, *ReduceRequest) (*ReduceResponse, error)
 	// SolveNetwork brackets the steady state of a feed-forward network.
 	SolveNetwork(context.Context, *SolveNetworkRequest) (*SolveNetworkResponse, error)
-	// StreamNetwork is SolveNetwork for traces that do not fit one message. It takes
-	// the network, and then the traces' values.
-	StreamNetwork(grpc.ClientStreamingServer[StreamNetworkRequest, StreamNetworkResponse]) error
 	// SolveTandem brackets exponential queues in a row, and sends its progress.
 	SolveTandem(*SolveTandemRequest, grpc.ServerStreamingServer[SolveTandemResponse]) error
 	mustEmbedUnimplementedAnalysisServiceServer()
@@ -235,9 +215,6 @@ func (UnimplementedAnalysisServiceServer) Reduce(context.Context, *ReduceRequest
 }
 func (UnimplementedAnalysisServiceServer) SolveNetwork(context.Context, *SolveNetworkRequest) (*SolveNetworkResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SolveNetwork not implemented")
-}
-func (UnimplementedAnalysisServiceServer) StreamNetwork(grpc.ClientStreamingServer[StreamNetworkRequest, StreamNetworkResponse]) error {
-	return status.Error(codes.Unimplemented, "method StreamNetwork not implemented")
 }
 func (UnimplementedAnalysisServiceServer) SolveTandem(*SolveTandemRequest, grpc.ServerStreamingServer[SolveTandemResponse]) error {
 	return status.Error(codes.Unimplemented, "method SolveTandem not implemented")
@@ -342,13 +319,6 @@ func _AnalysisService_SolveNetwork_Handler(srv interface{}, ctx context.Context,
 	return interceptor(ctx, in, info, handler)
 }
 
-func _AnalysisService_StreamNetwork_Handler(srv interface{}, stream grpc.ServerStream) error {
-	return srv.(AnalysisServiceServer).StreamNetwork(&grpc.GenericServerStream[StreamNetworkRequest, StreamNetworkResponse]{ServerStream: stream})
-}
-
-// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
-type AnalysisService_StreamNetworkServer = grpc.ClientStreamingServer[StreamNetworkRequest, StreamNetworkResponse]
-
 func _AnalysisService_SolveTandem_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(SolveTandemRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -395,11 +365,6 @@ var AnalysisService_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Size",
 			Handler:       _AnalysisService_Size_Handler,
-			ClientStreams: true,
-		},
-		{
-			StreamName:    "StreamNetwork",
-			Handler:       _AnalysisService_StreamNetwork_Handler,
 			ClientStreams: true,
 		},
 		{

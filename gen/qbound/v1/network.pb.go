@@ -1648,7 +1648,9 @@ const file_qbound_v1_network_proto_rawDesc = "" +
 	"\x1dNETWORK_NOTE_KIND_UNSPECIFIED\x10\x00\x123\n" +
 	"/NETWORK_NOTE_KIND_DECOMPOSITION_USUALLY_TOO_LOW\x10\x01\x12)\n" +
 	"%NETWORK_NOTE_KIND_NO_CORRELATED_MODEL\x10\x02\x12(\n" +
-	"$NETWORK_NOTE_KIND_PATHS_NOT_REPLAYED\x10\x03B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
+	"$NETWORK_NOTE_KIND_PATHS_NOT_REPLAYED\x10\x032f\n" +
+	"\x0eNetworkService\x12T\n" +
+	"\rStreamNetwork\x12\x1f.qbound.v1.StreamNetworkRequest\x1a .qbound.v1.StreamNetworkResponse(\x01B1Z/github.com/qbound/qbound/gen/qbound/v1;qboundv1b\x06proto3"
 
 var (
 	file_qbound_v1_network_proto_rawDescOnce sync.Once
@@ -1734,8 +1736,10 @@ var file_qbound_v1_network_proto_depIdxs = []int32{
 	18, // 39: qbound.v1.PathReport.independent:type_name -> qbound.v1.PathBrackets
 	21, // 40: qbound.v1.PathBrackets.loss_ratio:type_name -> qbound.v1.Bracket
 	21, // 41: qbound.v1.PathBrackets.mean_wait_slots:type_name -> qbound.v1.Bracket
-	42, // [42:42] is the sub-list for method output_type
-	42, // [42:42] is the sub-list for method input_type
+	2,  // 42: qbound.v1.NetworkService.StreamNetwork:input_type -> qbound.v1.StreamNetworkRequest
+	3,  // 43: qbound.v1.NetworkService.StreamNetwork:output_type -> qbound.v1.StreamNetworkResponse
+	43, // [43:44] is the sub-list for method output_type
+	42, // [42:43] is the sub-list for method input_type
 	42, // [42:42] is the sub-list for extension type_name
 	42, // [42:42] is the sub-list for extension extendee
 	0,  // [0:42] is the sub-list for field type_name
@@ -1756,7 +1760,7 @@ func file_qbound_v1_network_proto_init() {
 			NumEnums:      1,
 			NumMessages:   18,
 			NumExtensions: 0,
-			NumServices:   0,
+			NumServices:   1,
 		},
 		GoTypes:           file_qbound_v1_network_proto_goTypes,
 		DependencyIndexes: file_qbound_v1_network_proto_depIdxs,

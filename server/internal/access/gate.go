@@ -27,6 +27,7 @@ import (
 var reads = map[string]bool{
 	qboundv1.AnalysisService_ServiceDesc.ServiceName:           true,
 	qboundv1.ProfileService_ServiceDesc.ServiceName:            true,
+	qboundv1.NetworkService_ServiceDesc.ServiceName:            true,
 	qboundv1.LinkService_GetLink_FullMethodName:                true,
 	qboundv1.LinkService_ListLinks_FullMethodName:              true,
 	qboundv1.LinkService_SizeLink_FullMethodName:               true,
@@ -103,8 +104,11 @@ func (g *Gate) check(authorization []string, need Role) error {
 
 // IsAnalysis selects the calls to AnalysisService, and their like.
 func IsAnalysis(_ context.Context, call interceptors.CallMeta) bool {
-	return call.Service == qboundv1.AnalysisService_ServiceDesc.ServiceName || call.Service == qboundv1.ProfileService_ServiceDesc.ServiceName ||
-		call.FullMethod() == qboundv1.LinkService_SizeLink_FullMethodName
+	switch call.Service {
+	case qboundv1.AnalysisService_ServiceDesc.ServiceName, qboundv1.ProfileService_ServiceDesc.ServiceName, qboundv1.NetworkService_ServiceDesc.ServiceName:
+		return true
+	}
+	return call.FullMethod() == qboundv1.LinkService_SizeLink_FullMethodName
 }
 
 // IsNotProbe selects every call but a health check, which a busy server must
