@@ -1,5 +1,14 @@
 // Package journal keeps qbound's records in NATS JetStream. It knows how they
 // are stored, and nothing of what they mean. docs/storage.md gives the format.
+//
+// [Log], [Queue] and [Lease] work alike on both kinds of store. Each kind has guards of its own:
+//
+//	embedded  an Inspection mends its files before JetStream opens them, a ledger keeps
+//	          their receipts, and a disk keeps room
+//	external  a health surveys its streams, a tip notices one that has gone back, and a
+//	          reserve keeps room
+//
+// What a guard cannot put right, it reports through [Journal.Failed].
 package journal
 
 import (
