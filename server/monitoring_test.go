@@ -63,7 +63,10 @@ func TestMetricsFollowTheLinks(t *testing.T) {
 			t.Errorf("the metrics lack %s", want)
 		}
 	}
-	kept := []string{"stale", "data_age_seconds", "capacity_bytes_per_second", "buffer_bytes", "link_backlog_periods", "reports_total", "sample_faults_total"}
+	kept := []string{
+		"stale", "data_age_seconds", "capacity_bytes_per_second", "buffer_bytes", "link_backlog_periods", "reports_total", "sample_faults_total",
+		"damage_timestamp_seconds",
+	}
 	for line := range strings.Lines(text) {
 		name, _, _ := strings.Cut(strings.TrimPrefix(line, "qbound_"), "{")
 		if strings.Contains(line, `link="old"`) && !slices.Contains(kept, name) {
