@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server"
@@ -65,6 +66,7 @@ func (l *live) ingest(batches ...*qboundv1.IngestRequest) ([]*qboundv1.IngestRes
 	}
 	go func() {
 		for i, b := range batches {
+			b = proto.CloneOf(b) // the caller may send it again, once this call has failed
 			b.Id = uint64(i)
 			_ = stream.Send(b) // Recv gets the cause
 		}
