@@ -31,7 +31,7 @@ func (s *Store) Check(ctx context.Context) error {
 		if err := s.Journal.Segments.Confirm(ctx, id); err != nil {
 			return err
 		}
-		if err := s.forgetIfDeleted(ctx, id); err != nil {
+		if err := s.forgetIfDeleted(ctx, s.View.State(id).Def); err != nil {
 			return err
 		}
 		switch _, err := s.ReadHead(ctx, id, nil); {
@@ -44,19 +44,6 @@ func (s *Store) Check(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// forgetIfDeleted takes a link out of the view, if that has missed its deletion.
-func (s *Store) forgetIfDeleted(ctx context.Context, id string) error {
-	known := s.View.State(id).Def
-	if known == nil {
-		return nil
-	}
-	stored, err := s.readDefinition(ctx, known.key) // which tells the view of a tombstone
-	if err == nil && stored.Revision == 0 {
-		s.View.erase(known)
-	}
-	return err
 }
 
 // PutBack stores a definition again, if its name now has an earlier one or none, and that was

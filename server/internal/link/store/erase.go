@@ -2,8 +2,6 @@ package store
 
 import (
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/storagepb"
@@ -35,9 +33,7 @@ func (s *Store) MarkErased(ctx context.Context, d *Definition) error {
 // ForgetErased takes out of the view the links that other nodes have erased, of which
 // Follow tells nothing.
 func (s *Store) ForgetErased(ctx context.Context) error {
-	s.View.mu.Lock()
-	known := slices.Collect(maps.Values(s.View.names))
-	s.View.mu.Unlock()
+	known := s.View.Definitions()
 	stored, err := s.Journal.Definitions.Keys(ctx)
 	if err != nil {
 		return err
@@ -47,15 +43,23 @@ func (s *Store) ForgetErased(ctx context.Context) error {
 			continue
 		}
 		// A long list comes in pages, which may leave out a key that is there.
-		now, err := s.ReadDefinition(ctx, d.Name())
-		if err != nil {
+		if err := s.forgetIfDeleted(ctx, d); err != nil {
 			return err
-		}
-		if now.Revision == 0 {
-			s.View.erase(d)
 		}
 	}
 	return nil
+}
+
+// forgetIfDeleted takes a link out of the view, if that has missed its deletion. d may be nil.
+func (s *Store) forgetIfDeleted(ctx context.Context, d *Definition) error {
+	if d == nil {
+		return nil
+	}
+	stored, err := s.readDefinition(ctx, d.key) // which tells the view of a tombstone
+	if err == nil && stored.Revision == 0 {
+		s.View.erase(d)
+	}
+	return err
 }
 
 // erase drops d, unless the view has a later revision. It leaves no tombstone, so if the
@@ -68,8 +72,5 @@ func (v *View) erase(d *Definition) {
 		return
 	}
 	delete(v.names, d.key)
-	deleted := v.touch(old.ID())
-	v.notify(deleted)
-	deleted.State = State{}
-	v.defined--
+	v.undefine(old.ID())
 }

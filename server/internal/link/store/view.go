@@ -102,10 +102,7 @@ func (v *View) define(d *Definition) {
 	}
 	v.names[d.key] = d
 	if old.Exists() && old.ID() != d.ID() {
-		deleted := v.touch(old.ID())
-		v.notify(deleted)
-		deleted.State = State{}
-		v.defined--
+		v.undefine(old.ID())
 	}
 	if d.Exists() {
 		l := v.touch(d.ID())
@@ -116,6 +113,15 @@ func (v *View) define(d *Definition) {
 		l.Stale = l.isStale()
 		v.notify(l)
 	}
+}
+
+// undefine empties the state of a link that has been deleted, and tells its subscribers. The
+// caller holds v.mu.
+func (v *View) undefine(id string) {
+	deleted := v.touch(id)
+	v.notify(deleted)
+	deleted.State = State{}
+	v.defined--
 }
 
 func (v *View) setHead(id string, head Head) {
