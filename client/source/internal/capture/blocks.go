@@ -17,45 +17,40 @@ const (
 	packetBlock     = 6
 )
 
-// loadBlock leaves the record empty for a block that is of no use.
-func (r *records) loadBlock() error {
+// readBlock reads a block. If it has a packet, it fills in p and reports so.
+func (r *records) readBlock(p *packet) (filled bool, err error) {
 	if err := r.take(12); err != nil {
-		return err
+		return false, err
 	}
 	if binary.BigEndian.Uint32(r.record) == sectionBlock {
 		r.losses.endSection()
-		r.order, r.interfaces = orderOf(r.record[8:], sectionMagic), 0
+		r.order, r.interfaces = orderOf(r.record[8:], sectionMagic), r.interfaces[:0]
 		if r.order == nil {
-			return errors.New("a section has no byte-order mark")
+			return false, errors.New("a section has no byte-order mark")
 		}
 	}
 	kind, length := r.order.Uint32(r.record), r.order.Uint32(r.record[4:])
 	if length < 12 || length%4 != 0 || length > maxBlock {
-		return fmt.Errorf("a block claims %d bytes, not a multiple of 4 from 12 to the limit of %d", length, maxBlock)
+		return false, fmt.Errorf("a block claims %d bytes, not a multiple of 4 from 12 to the limit of %d", length, maxBlock)
 	}
 	switch kind {
 	case packetBlock, oldPacketBlock:
-		return r.loadPacketBlock(kind, length)
+		return true, r.readPacketBlock(p, kind, length)
 	case sectionBlock:
-		return r.loadSection(length)
+		return false, r.readSection(length)
 	case statisticsBlock:
-		return r.loadStatistics(length)
+		return false, r.readStatistics(length)
 	case interfaceBlock:
-		r.interfaces++
-		if r.interfaces > maxInterfaces {
-			return fmt.Errorf("a section has more than the limit of %d interfaces", maxInterfaces)
-		}
-		return r.loadInterface(length)
+		return false, r.readInterface(length)
 	case untimedBlock:
-		return errors.New("a packet has no time (it is in a simple packet block)")
+		return false, errors.New("a packet has no time (it is in a simple packet block)")
 	}
-	r.record = r.record[:0]
-	return r.skip(length - 12)
+	return false, r.skip(length - 12)
 }
 
 var errBlockLength = errors.New("a block's length does not agree with its content")
 
-func (r *records) loadPacketBlock(kind, length uint32) error {
+func (r *records) readPacketBlock(p *packet, kind, length uint32) error {
 	const fixed, trailer = 28, 4
 	if length < fixed+trailer {
 		return errBlockLength
@@ -67,18 +62,17 @@ func (r *records) loadPacketBlock(kind, length uint32) error {
 	if captured > length-fixed-trailer {
 		return errBlockLength
 	}
-	r.ticks = uint64(r.order.Uint32(r.record[12:]))<<32 | uint64(r.order.Uint32(r.record[16:]))
-	if _, err := r.takeData(); err != nil {
+	if err := r.takeData(p); err != nil {
 		return err
 	}
-	if err := r.take(uint32(-len(r.record) & 3)); err != nil { // padding
+	if err := r.skip(padTo4(captured) - captured); err != nil {
 		return err
 	}
-	if err := r.skip(fixed + padTo4(captured) - uint32(len(r.record))); err != nil {
-		return err
-	}
-	missed, err := r.readPacketOptions(length - fixed - trailer - padTo4(captured))
+	missed, err := r.readPacketOptions(p, length-fixed-trailer-padTo4(captured))
 	if err != nil {
+		return err
+	}
+	if err := r.takeLast(trailer, length); err != nil {
 		return err
 	}
 	index := r.order.Uint32(r.record[8:])
@@ -88,16 +82,22 @@ func (r *records) loadPacketBlock(kind, length uint32) error {
 			missed = uint64(n)
 		}
 	}
+	if err := r.checkInterface(index); err != nil {
+		return err
+	}
 	r.losses.addBetween(index, missed)
-	r.order.PutUint32(r.record[4:], uint32(len(r.record)+trailer))
-	return r.takeLast(trailer, length)
+	described := &r.interfaces[index]
+	p.time = described.time(uint64(r.order.Uint32(r.record[12:]))<<32 | uint64(r.order.Uint32(r.record[16:])))
+	p.linkType, p.port.index, p.port.name = described.linkType, int(index), described.name
+	p.readCookedHeader()
+	p.port.shadowed = p.port.kernel < len(r.interfaces)
+	return nil
 }
 
 // readPacketOptions consumes the given bytes of options, and keeps none in the
-// record. It notes the packet's direction, and returns how many were missed before it.
-func (r *records) readPacketOptions(length uint32) (missed uint64, err error) {
+// record. It notes p's direction, and returns how many were missed before it.
+func (r *records) readPacketOptions(p *packet, length uint32) (missed uint64, err error) {
 	const header, flagsOption, dropCountOption = 4, 2, 4
-	r.direction = unmarked
 	for end := len(r.record); length >= header; r.record = r.record[:end] {
 		if err := r.take(header); err != nil {
 			return 0, err
@@ -110,7 +110,7 @@ func (r *records) readPacketOptions(length uint32) (missed uint64, err error) {
 		length -= size
 		switch value := r.record[end+header:]; {
 		case code == flagsOption && size == 4:
-			r.direction = [4]direction{1: inbound, 2: outbound}[r.order.Uint32(value)&3]
+			p.direction = [4]direction{1: inbound, 2: outbound}[r.order.Uint32(value)&3]
 		case code == dropCountOption && size == 8:
 			missed = r.count(value)
 		}
@@ -128,8 +128,8 @@ func (r *records) count(value []byte) uint64 {
 	return 0
 }
 
-func (r *records) loadSection(length uint32) error {
-	if err := r.loadDescriptor(length, 24, func(uint16, []byte) {}); err != nil {
+func (r *records) readSection(length uint32) error {
+	if err := r.readDescriptor(length, 24, func(uint16, []byte) {}); err != nil {
 		return err
 	}
 	// Some programs write 1.2, which the format's definition says to take as 1.0.
@@ -137,38 +137,32 @@ func (r *records) loadSection(length uint32) error {
 	if major != 1 || minor != 0 && minor != 2 {
 		return fmt.Errorf("a section has version %d.%d, and only 1.0 and 1.2 are known", major, minor)
 	}
-	r.order.PutUint16(r.record[14:], 0)
 	return nil
 }
 
-func (r *records) loadInterface(length uint32) error {
-	const resolutionOption, binaryResolution = 9, 0x80
-	return r.loadDescriptor(length, 16, func(code uint16, value []byte) {
-		// gopacket takes a tick of 10^0 s for the default. 2^0 s is the same tick.
-		if code == resolutionOption && len(value) > 0 && value[0] == 0 {
-			value[0] = binaryResolution
-		}
-	})
-}
-
-// loadStatistics notes what an interface and the operating system have each dropped.
-func (r *records) loadStatistics(length uint32) error {
+// readStatistics notes what an interface and the operating system have each dropped.
+func (r *records) readStatistics(length uint32) error {
 	const interfaceDropsOption, systemDropsOption = 5, 7
 	var missed uint64
-	err := r.loadDescriptor(length, 20, func(code uint16, value []byte) {
+	err := r.readDescriptor(length, 20, func(code uint16, value []byte) {
 		if (code == interfaceDropsOption || code == systemDropsOption) && len(value) == 8 {
 			missed = sum(missed, r.count(value))
 		}
 	})
-	if err == nil {
-		r.losses.setTotal(r.order.Uint32(r.record[8:]), missed)
+	if err != nil {
+		return err
 	}
-	return err
+	index := r.order.Uint32(r.record[8:])
+	if err := r.checkInterface(index); err != nil {
+		return err
+	}
+	r.losses.setTotal(index, missed)
+	return nil
 }
 
-// loadDescriptor loads a block whose options start after its fixed bytes. It shows
-// each to see, with the padding of its value.
-func (r *records) loadDescriptor(length, fixed uint32, see func(code uint16, value []byte)) error {
+// readDescriptor reads a block whose options start after its fixed bytes. It shows
+// each to see.
+func (r *records) readDescriptor(length, fixed uint32, see func(code uint16, value []byte)) error {
 	if length > maxDescriptor {
 		return fmt.Errorf("a description claims %d bytes, and the limit is %d", length, maxDescriptor)
 	}
@@ -179,12 +173,16 @@ func (r *records) loadDescriptor(length, fixed uint32, see func(code uint16, val
 		return err
 	}
 	for options := r.record[fixed : length-4]; len(options) > 0; {
-		size := 4 + int(padTo4(uint32(r.order.Uint16(options[2:]))))
-		if size > len(options) {
+		const endOfOptions = 0
+		code, size := r.order.Uint16(options), uint32(r.order.Uint16(options[2:]))
+		if 4+int(padTo4(size)) > len(options) {
 			return errBlockLength
 		}
-		see(r.order.Uint16(options), options[4:size])
-		options = options[size:]
+		if code == endOfOptions {
+			break
+		}
+		see(code, options[4:4+size])
+		options = options[4+padTo4(size):]
 	}
 	return nil
 }

@@ -2,10 +2,12 @@
 // files, in constant memory and without waiting for more than one packet.
 package capture
 
-// records.go checks each record, and blocks.go each of pcapng's blocks. Only then
-// does gopacket decode a file's header or a block. filter.go picks packets, by their
-// port and by what headers.go finds in them. tally.go keeps what there is to say
-// about them, and losses.go about those that were missed.
+// records.go reads pcap's records, and blocks.go pcapng's blocks. filter.go picks
+// packets, by their port and by what headers.go finds in them. tally.go keeps what
+// there is to say about them, and losses.go about those that were missed.
+//
+// The tests compare this reader with gopacket's. That one is not used here, since its
+// tables are 5 MB of pointers, which every collection in the program would scan.
 
 import (
 	"bufio"
@@ -13,11 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/bits"
 	"time"
-
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/qbound/qbound/internal/wording"
 )
@@ -42,8 +40,6 @@ type Reader struct {
 	LeftOut func(unixNanos int64) error
 
 	records *records
-	pcap    *pcapgo.Reader   // one of these two
-	ng      *pcapgo.NgReader // is nil
 	filter  filter
 	tally   tally
 	losses  losses
@@ -56,7 +52,7 @@ type packet struct {
 	time      time.Time
 	wireBytes int
 	data      []byte
-	linkType  layers.LinkType
+	linkType  linkType
 	port      port
 	direction direction
 }
@@ -68,8 +64,7 @@ func NewReader(f Filter) *Reader {
 
 // Open reads the header of a capture's first or next file. Its packets then come
 // from [Reader.Next], and are counted with any before.
-func (c *Reader) Open(r *bufio.Reader) (err error) {
-	defer recoverAsError(&err)
+func (c *Reader) Open(r *bufio.Reader) error {
 	head, err := r.Peek(4)
 	if err != nil && !isEnd(err) {
 		return err
@@ -79,12 +74,8 @@ func (c *Reader) Open(r *bufio.Reader) (err error) {
 	}
 	c.losses.endSection()
 	c.records = &records{in: r, ng: binary.BigEndian.Uint32(head) == sectionBlock, losses: &c.losses}
-	c.pcap, c.ng, c.err, c.before = nil, nil, nil, c.tally.read
-	if c.records.ng {
-		c.ng, err = pcapgo.NewNgReader(c.records, pcapgo.NgReaderOptions{WantMixedLinkType: true})
-	} else {
-		c.pcap, err = pcapgo.NewReader(c.records)
-	}
+	c.err, c.before = nil, c.tally.read
+	err = c.records.readFileHeader()
 	if errors.Is(err, io.EOF) {
 		return errors.New("the capture ends inside its header; take or copy it again")
 	}
@@ -129,59 +120,14 @@ func (c *Reader) Number() int64 { return c.tally.read - c.before }
 const lastSecond = 1 << 62 / int64(time.Second)
 
 // read fills in p, which must be zero.
-func (c *Reader) read(p *packet) (err error) {
-	defer recoverAsError(&err)
-	if c.ng != nil {
-		err = c.readPcapng(p)
-	} else {
-		err = c.readPcap(p)
+func (c *Reader) read(p *packet) error {
+	if err := c.records.next(p); err != nil {
+		return err
 	}
-	if s := p.time.Unix(); err == nil && (s < 0 || s > lastSecond) {
+	if s := p.time.Unix(); s < 0 || s > lastSecond {
 		return errors.New("the time is not between 1970 and 2116")
 	}
-	return err
-}
-
-// readPcap takes the fields from the record itself. Passing it through gopacket
-// would only copy it twice more.
-func (c *Reader) readPcap(p *packet) error {
-	r := c.records
-	if err := r.load(); err != nil {
-		return err
-	}
-	p.time = time.Unix(int64(r.order.Uint32(r.record)), int64(r.order.Uint32(r.record[4:]))*int64(r.tick))
-	p.wireBytes, p.data, p.linkType = int(r.order.Uint32(r.record[12:])), r.record[16:], c.pcap.LinkType()
-	p.readCookedHeader()
-	if p.port.kernel > 0 { // A pcap file has no indexes of its own.
-		p.port = port{index: p.port.kernel}
-	}
 	return nil
-}
-
-func (c *Reader) readPcapng(p *packet) error {
-	data, info, err := c.ng.ZeroCopyReadPacketData()
-	if err != nil {
-		return err
-	}
-	described, err := c.ng.Interface(info.InterfaceIndex)
-	if err != nil {
-		return err
-	}
-	p.time, p.wireBytes, p.data, p.linkType = info.Timestamp, info.Length, data, described.LinkType
-	p.port.index, p.port.name, p.direction = info.InterfaceIndex, described.Name, c.records.direction
-	p.readCookedHeader()
-	p.port.shadowed = p.port.kernel < c.ng.NInterfaces()
-	if tick := described.TimestampResolution; tick.Binary() {
-		p.time = binaryTime(c.records.ticks, tick.Exponent(), described.TimestampOffset)
-	}
-	return nil
-}
-
-// binaryTime is offset + ticks·2^-exp seconds. gopacket rounds the tick to whole
-// nanoseconds before it multiplies, which at 2^-20 is wrong by up to 0.7 ms.
-func binaryTime(ticks uint64, exp uint8, offset uint64) time.Time {
-	nanos, _ := bits.Mul64(ticks<<(64-exp), uint64(time.Second))
-	return time.Unix(int64(ticks>>exp+offset), int64(nanos))
 }
 
 // explain turns the error that ended the reading into one for the user.
@@ -204,11 +150,4 @@ func (c *Reader) NoMatch() error {
 		return c.filter.noMatch(c.tally.read)
 	}
 	return nil
-}
-
-// recoverAsError turns a panic of gopacket's into an error. It must be deferred.
-func recoverAsError(err *error) {
-	if p := recover(); p != nil {
-		*err = fmt.Errorf("it cannot be decoded (%v)", p)
-	}
 }

@@ -310,7 +310,11 @@ func TestNotesAndRefusals(t *testing.T) {
 		{join(ng, f.words(interfaceBlock, 1<<20, 0)), Filter{}, "a description claims"},
 		{join(ng, bytes.Repeat(f.port(ethernet), maxInterfaces)), Filter{}, "1024 interfaces"},
 		{join(ng, f.block(untimedBlock, f.words(0))), Filter{}, "has no time"},
-		{join(ng, f.packet(3, 1, 60, frame)), Filter{}, "damaged"},
+		{join(ng, f.packet(3, 1, 60, frame)), Filter{}, "interface 3, which its section has not described"},
+		{join(ng, f.block(statisticsBlock, f.words(1, 0, 0))), Filter{}, "interface 1, which"},
+		{join(ng, f.port(ethernet, f.option(9, "\x14"))), Filter{}, "ticks 10^20 times"},
+		{join(ng, f.port(ethernet, f.option(9, "\xc0"))), Filter{}, "ticks 2^64 times"},
+		{join(f.words(microsecondMagic), f.halves(2, 3), pcap[8:]), Filter{}, "version 2.3"},
 		{join(ng, f.packet(0, 1<<63, 60, frame)), Filter{}, "not between 1970 and 2116"},
 	} {
 		_, got, err := readAll(test.in, test.filter)

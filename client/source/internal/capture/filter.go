@@ -84,7 +84,7 @@ func (f *filter) keeps(p *packet) (bool, error) {
 	from, to, c := addresses(p.linkType, p.data)
 	switch c {
 	case unknownLink:
-		return false, fmt.Errorf("addresses cannot be found in link type %d (%v); pick the packets with tshark -Y FILTER -w FILE, and give no prefix", p.linkType, p.linkType)
+		return false, fmt.Errorf("addresses cannot be found in link type %d; pick the packets with tshark -Y FILTER -w FILE, and give no prefix", p.linkType)
 	case cutShort:
 		f.cut++
 	case notIP:

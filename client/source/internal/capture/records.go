@@ -24,59 +24,39 @@ const (
 	sectionMagic     = 0x1a2b3c4d
 )
 
-// records is the capture as gopacket sees it: whole records of checked size,
-// one to a Read. Packets are cut to headerBytes and lose their options, and the
-// blocks that gopacket would hoard, such as host names, are left out. So no
-// length in a file sizes an allocation, and a cut-off file ends between records.
+// records reads one file. Packets are cut to headerBytes, and the blocks that are of
+// no use, such as host names, are skipped. So no unchecked length sizes an allocation.
 type records struct {
 	in    *bufio.Reader
 	ng    bool
 	order binary.ByteOrder
-	tick  time.Duration // of pcap's fractions of a second
 
-	record []byte
-	unread []byte // the tail of record
+	linkType linkType      // of a pcap file
+	tick     time.Duration // of its fractions of a second
 
+	interfaces []description // in pcapng's section so far
+	losses     *losses
+
+	record        []byte
 	start, offset int64 // of the record, and of in
-	interfaces    int   // in the section so far
 	cut           bool  // the input ended inside a record
 	readErr       error // a failure of in, rather than of the file
-
-	// What gopacket is not shown, or would round.
-	ticks     uint64    // the last packet block's time
-	direction direction // and its flag
-	losses    *losses
 }
 
-func (r *records) Read(p []byte) (int, error) {
-	for len(r.unread) == 0 {
-		if err := r.load(); err != nil {
-			return 0, err
-		}
-		r.unread = r.record
+// readFileHeader reads pcap's header, or pcapng's first block, which starts a section.
+func (r *records) readFileHeader() error {
+	if r.ng {
+		_, err := r.readBlock(nil)
+		return err
 	}
-	n := copy(p, r.unread)
-	r.unread = r.unread[n:]
-	return n, nil
-}
-
-// load replaces the record with the next.
-func (r *records) load() error {
-	r.record, r.start = r.record[:0], r.offset
-	switch {
-	case r.ng:
-		return r.loadBlock()
-	case r.offset == 0:
-		return r.loadFileHeader()
-	}
-	return r.loadPacket()
-}
-
-func (r *records) loadFileHeader() error {
 	if err := r.take(24); err != nil {
 		return err
 	}
 	r.order = orderOf(r.record, microsecondMagic, nanosecondMagic)
+	if major, minor := r.order.Uint16(r.record[4:]), r.order.Uint16(r.record[6:]); major != 2 || minor != 4 {
+		return fmt.Errorf("it has version %d.%d, and only 2.4 is known", major, minor)
+	}
+	r.linkType = linkType(r.order.Uint32(r.record[20:])) // the upper half is about checksums
 	r.tick = time.Microsecond
 	if r.order.Uint32(r.record) == nanosecondMagic {
 		r.tick = time.Nanosecond
@@ -84,9 +64,22 @@ func (r *records) loadFileHeader() error {
 	return nil
 }
 
+// next fills in p, which must be zero, from the next record that has a packet.
+func (r *records) next(p *packet) error {
+	for {
+		r.record, r.start = r.record[:0], r.offset
+		if !r.ng {
+			return r.readPacket(p)
+		}
+		if filled, err := r.readBlock(p); filled || err != nil {
+			return err
+		}
+	}
+}
+
 var errSecondFile = errors.New("another pcap file starts inside it, as when files are joined by cat; give the files by their names, or join them with mergecap")
 
-func (r *records) loadPacket() error {
+func (r *records) readPacket(p *packet) error {
 	if err := r.take(16); err != nil {
 		return err
 	}
@@ -94,27 +87,35 @@ func (r *records) loadPacket() error {
 	if r.order.Uint64(r.record[8:]) == 0 && orderOf(r.record, microsecondMagic, nanosecondMagic) != nil {
 		return errSecondFile
 	}
-	rest, err := r.takeData()
-	if err != nil {
+	if err := r.takeData(p); err != nil {
 		return err
 	}
-	return r.skip(rest)
+	p.time = time.Unix(int64(r.order.Uint32(r.record)), int64(r.order.Uint32(r.record[4:]))*int64(r.tick))
+	p.linkType = r.linkType
+	p.readCookedHeader()
+	if p.port.kernel > 0 { // A pcap file has no indexes of its own.
+		p.port = port{index: p.port.kernel}
+	}
+	return nil
 }
 
-// takeData takes the start of a packet, and returns how many bytes of it remain.
-// In both formats the record so far ends with the captured and the wire length.
-func (r *records) takeData() (rest uint32, err error) {
-	lengths := r.record[len(r.record)-8:]
-	captured, wire := r.order.Uint32(lengths), r.order.Uint32(lengths[4:])
+// takeData takes the start of a packet into p, and skips the rest. In both formats
+// the record so far ends with the captured and the wire length.
+func (r *records) takeData(p *packet) error {
+	start := len(r.record)
+	captured, wire := r.order.Uint32(r.record[start-8:]), r.order.Uint32(r.record[start-4:])
 	if n := max(captured, wire); n > maxPacket {
-		return 0, fmt.Errorf("a packet claims %d bytes, and the limit is %d", n, maxPacket)
+		return fmt.Errorf("a packet claims %d bytes, and the limit is %d", n, maxPacket)
 	}
 	if captured > wire {
-		return 0, fmt.Errorf("%d bytes were captured of a packet of %d", captured, wire)
+		return fmt.Errorf("%d bytes were captured of a packet of %d", captured, wire)
 	}
 	kept := min(captured, headerBytes)
-	r.order.PutUint32(lengths, kept)
-	return captured - kept, r.take(kept)
+	if err := r.take(kept); err != nil {
+		return err
+	}
+	p.wireBytes, p.data = int(wire), r.record[start:]
+	return r.skip(captured - kept)
 }
 
 // take appends n bytes of the input to the record.

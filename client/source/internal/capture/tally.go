@@ -3,8 +3,6 @@ package capture
 import (
 	"fmt"
 
-	"github.com/gopacket/gopacket/layers"
-
 	"github.com/qbound/qbound/internal/advice"
 	"github.com/qbound/qbound/internal/wording"
 )
@@ -41,13 +39,13 @@ func (t *tally) add(p *packet) {
 	}
 
 	t.sent, t.received = t.sent || p.direction == outbound, t.received || p.direction == inbound
-	t.anyPort = t.anyPort || p.linkType == layers.LinkTypeLinuxSLL && (p.port.name == "" || p.port.name == "any")
+	t.anyPort = t.anyPort || p.linkType == linkCooked && (p.port.name == "" || p.port.name == "any")
 }
 
 // Describe gives the format and the counts so far, as in "pcapng, 90 of 100 packets, 30,960 bytes".
 func (c *Reader) Describe() string {
 	format, packets := "pcap", wording.Count(c.tally.read, "packet")
-	if c.ng != nil {
+	if c.records.ng {
 		format = "pcapng"
 	}
 	if c.tally.kept < c.tally.read {
