@@ -38,9 +38,7 @@ import (
 var release string
 
 func main() {
-	if len(os.Args) > 1 && (os.Args[1] == "analyze" || os.Args[1] == "size") {
-		heap.TuneForShortRun()
-	}
+	heap.Tune()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills the process
 	os.Exit(cli.Process{Release: release, Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr}.Run(ctx, os.Args[1:]))

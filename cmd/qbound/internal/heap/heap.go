@@ -1,40 +1,36 @@
-// Package heap prepares the Go heap of a process that computes for a moment and
-// exits. Left alone, such a process spends a third of its time on page faults,
-// and on collections that each scan the whole binary's globals.
+// Package heap suits the Go heap to a process that computes for a moment and exits.
+// Left alone, such a process spends much of its time on page faults, which package
+// early prevents, and on collecting a heap of a few megabytes again and again.
 package heap
 
 import (
-	"os"
 	"runtime"
 	"runtime/debug"
-	"time"
+	"runtime/metrics"
+
+	"github.com/qbound/qbound/cmd/qbound/internal/heap/early"
 )
 
 const (
-	// shortRun is a run so short that it is better off with no collection at all.
-	shortRun = 30 * time.Millisecond
-	// minGarbage is about the least garbage between two collections.
-	minGarbage = 12 << 20
-	// hugePageBytes is how much of the heap asks for huge pages.
-	hugePageBytes = 160 << 20
+	// minGarbage is the least garbage between two collections. It is tuned.
+	minGarbage = 32 << 20
+	// minHeap is the runtime's: at a GOGC of 100, it collects no smaller heap.
+	minHeap = 4 << 20
 )
 
-// ballast counts as live, and so puts collections off. It is never touched, and
-// takes no memory.
-var ballast []byte //nolint:unused // only the collector reads it
-
-// TuneForShortRun turns the collector off for the first moments of the process.
-// If the run lasts longer, collections then begin, but further apart than usual.
-// It does nothing if the user has tuned the collector. Call it once, early.
-func TuneForShortRun() {
-	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
-		return
+// Tune spaces the collections of a short run, and leaves any other alone. Call it once.
+func Tune() {
+	if early.ShortRun() {
+		pace(minGarbage)
 	}
-	percent := debug.SetGCPercent(-1)
-	time.AfterFunc(shortRun, func() {
-		ballast = make([]byte, minGarbage)
-		adviseHugePages(hugePageBytes)
-		runtime.GC() // frees the advised range, for the allocator to use
-		debug.SetGCPercent(percent)
-	})
+}
+
+// pace lets so many bytes of garbage gather before the next collection, or as many as
+// are live, and calls itself again after it.
+func pace(garbage uint64) {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetGCPercent(int(max(100, 100*garbage/max(live[0].Value.Uint64(), minHeap))))
+	// An object with no pointer could share its block with a live one, and outlast the collection.
+	runtime.AddCleanup(new(*int), pace, garbage)
 }
