@@ -28,6 +28,7 @@ import (
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server"
+	"github.com/qbound/qbound/server/internal/link/store/packed"
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
 
@@ -129,7 +130,7 @@ func TestFillStore(t *testing.T) {
 		l = startLive(t, server.Store{Dir: dir})
 		l.create("wide", fmt.Sprintf("settings {period {seconds: %d}}", wideSlots/100))
 		for period := range widePeriods {
-			l.accept(batchOf("wide", period*wideSlots, slices.Repeat([]float64{1, 2}, wideSlots/2)...))
+			l.accept(batchOf("wide", period*wideSlots, unpackable(wideSlots)...))
 		}
 		l.awaitReports()
 	}
@@ -199,6 +200,7 @@ func (l *live) contents() (map[string]*contents, error) {
 		if report := e.GetResult().GetReport(); report != nil {
 			c.reports[report.GetPeriod()] = report
 		}
+		l.must(packed.Unpack(e.GetSegment()))
 		slot := int(e.GetSegment().GetFirstSlot())
 		for _, s := range e.GetSegment().GetStretches() {
 			for i := range int(s.GetSlots()) {

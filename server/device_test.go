@@ -206,11 +206,13 @@ func TestABackupWithCountsOpens(t *testing.T) {
 		time.Sleep(time.Second) // for the checkpoint
 		l.must(os.WriteFile(*newCountsFixture, l.backup(), 0o600))
 	}
-	l := startLive(t, server.Store{Dir: t.TempDir()})
-	file, err := os.ReadFile("testdata/counts-1.backup")
-	l.must(err)
-	_, err = l.restore(file)
-	l.must(err)
-	ingestReadings(t, l, "port", polls[cut:])
-	checkPortReports(t, l.watch("port", "").reports(0, 5))
+	for _, fixture := range []string{"testdata/counts-1.backup"} {
+		l := startLive(t, server.Store{Dir: t.TempDir()})
+		file, err := os.ReadFile(fixture)
+		l.must(err)
+		_, err = l.restore(file)
+		l.must(err)
+		ingestReadings(t, l, "port", polls[cut:])
+		checkPortReports(t, l.watch("port", "").reports(0, 5))
+	}
 }

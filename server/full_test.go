@@ -48,8 +48,11 @@ func (n node) links() (names []string) {
 	return names
 }
 
+// unpackable returns an even number of samples that take 8 bytes each in a store, being fractions.
+func unpackable(slots int) []float64 { return slices.Repeat([]float64{0.5, 1.5}, slots/2) }
+
 // bulk is a batch of 256 KiB, which is one period of a link made with bulkPeriods.
-var bulk = slices.Repeat([]float64{1, 2}, 1<<14)
+var bulk = unpackable(1 << 15)
 
 const bulkPeriods = "settings {period {seconds: 327 nanos: 680000000}}"
 

@@ -148,7 +148,7 @@ func TestTrimmingAFullDiskIsNotTakenForDamage(t *testing.T) {
 	for _, name := range names {
 		l.create(name, "settings {period {seconds: 400}}")
 		for period := range 5 {
-			l.accept(batchOf(name, 40_000*period, slices.Repeat([]float64{1, 2}, 20_000)...))
+			l.accept(batchOf(name, 40_000*period, unpackable(40_000)...))
 		}
 	}
 	l.awaitReports()

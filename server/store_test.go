@@ -3,8 +3,6 @@ package server_test
 import (
 	"bytes"
 	"errors"
-	"flag"
-	"fmt"
 	"io/fs"
 	"math"
 	"os"
@@ -15,10 +13,8 @@ import (
 	"time"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protowire"
 
-	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server"
 )
 
@@ -142,99 +138,26 @@ func TestFullDiskRefusesWritesAndLosesNothing(t *testing.T) {
 	filler := filepath.Join(dir, "filler")
 	l.must(os.WriteFile(filler, make([]byte, 9<<20), 0o600))
 
-	ones, stored := slices.Repeat([]float64{1}, 10_010), 0
+	bits, stored := unpackable(10_010), 0
 	var err error
 	for ; err == nil; stored++ {
-		_, err = l.ingest(batchOf("a", stored*len(ones), ones...))
+		_, err = l.ingest(batchOf("a", stored*len(bits), bits...))
 	}
 	failsWith(t, err, codes.ResourceExhausted, "the disk has")
 	stored--
-	if l.status("a").GetNextSlot() != uint64(stored*len(ones)) {
+	if l.status("a").GetNextSlot() != uint64(stored*len(bits)) {
 		t.Errorf("%d batches were acknowledged, and the status is %v", stored, l.status("a"))
 	}
 	if os.WriteFile(filler, make([]byte, 16<<20), 0o600) == nil { // takes the last byte
 		t.Fatal("the disk is not full")
 	}
-	_, err = l.ingest(batchOf("a", stored*len(ones), ones...))
+	_, err = l.ingest(batchOf("a", stored*len(bits), bits...))
 	failsWith(t, err, codes.ResourceExhausted, "0 MiB free")
 	l.must(os.Remove(filler))
-	l.store("a", stored*len(ones), ones)
+	l.store("a", stored*len(bits), bits)
 	for _, r := range l.watch("a", "").reports(0, stored+1) {
 		if r.GetArrivedBits() != 10_010 {
 			t.Errorf("got %v", r)
-		}
-	}
-}
-
-var newFixture = flag.String("new-fixture", "", "write a store of today's format to this folder")
-
-// fixtureTraffic is the samples of a fixture's link "volumes". The first 35 are stored.
-var fixtureTraffic = slices.Repeat([]float64{0, 9, 4, 1, 2, 6, 3, 3}, 5)
-
-// fixtureReadings is the same for its link "readings", whose counter rises by 1 a slot.
-func fixtureReadings(from, to int, flush bool) *qboundv1.IngestRequest {
-	s := &qboundv1.Samples{Flush: flush}
-	for i := from; i < to; i++ {
-		s.Readings = append(s.Readings, &qboundv1.Reading{Time: 1_700_000_000_000 + 10*int64(i), Octets: 1000 + uint64(i)})
-	}
-	return &qboundv1.IngestRequest{Link: "readings", Samples: s}
-}
-
-// TestEveryFormatOpens opens the store that each format's first version wrote.
-// Never change one: a new format adds another, with -new-fixture.
-func TestEveryFormatOpens(t *testing.T) {
-	if *newFixture != "" {
-		l := startLive(t, server.Store{Dir: *newFixture})
-		l.create("volumes", "labels {key: 'site' value: '東京'} settings {buffer_bits: 12 objective {max_loss_ratio: 0.01}}")
-		l.create("readings", "settings {capacity_bits_per_second: 1000}")
-		l.create("deleted", "")
-		_, err := l.DeleteLink(l.ctx, &qboundv1.DeleteLinkRequest{Name: "deleted"})
-		l.must(err)
-		l.store("volumes", 0, fixtureTraffic[:35])
-		_, err = l.ingest(fixtureReadings(0, 35, false))
-		l.must(err)
-		l.watch("volumes", "").reports(0, 3)
-		l.watch("readings", "").reports(0, 2)
-		time.Sleep(time.Second) // for the checkpoints
-		l.stop()
-	}
-	fixtures, err := filepath.Glob("testdata/format-*")
-	if len(fixtures) == 0 {
-		t.Fatal("no fixture", err)
-	}
-	for _, fixture := range fixtures {
-		dir := t.TempDir()
-		if err := os.CopyFS(dir, os.DirFS(fixture)); err != nil {
-			t.Fatal(err)
-		}
-		l := startLive(t, server.Store{Dir: dir, MaxAge: math.MaxInt64})
-		page, err := l.ListLinks(l.ctx, &qboundv1.ListLinksRequest{})
-		if links := page.GetLinks(); len(links) != 2 || links[1].GetLabels()["site"] != "東京" || links[1].GetStatus().GetReportedPeriods() != 3 {
-			t.Fatalf("%s: got %v, %v", fixture, links, err)
-		}
-		_, err = l.GetLink(l.ctx, &qboundv1.GetLinkRequest{Name: "deleted"})
-		if status.Code(err) != codes.NotFound {
-			t.Errorf("%s: the deleted link gives %v", fixture, err)
-		}
-
-		// The open periods must close as if nothing had happened.
-		l.store("volumes", 35, fixtureTraffic[35:])
-		want, err := finish(startAnalyze(t, l.conn, &qboundv1.AnalyzeRequest{Settings: page.GetLinks()[1].GetSettings(), Samples: volumes(0, fixtureTraffic...)}))
-		l.must(err)
-		for i, r := range l.watch("volumes", "").reports(0, 4) {
-			what := fmt.Sprint(fixture, " period ", i)
-			near(t, what, r.GetIndependent().GetAverage().GetLossRatio(), want[i].GetIndependent().GetAverage().GetLossRatio().GetUpper())
-			near(t, what, r.GetCorrelated().GetAverage().GetMeanQueueBits(), want[i].GetCorrelated().GetAverage().GetMeanQueueBits().GetUpper())
-			if r.GetObserved().GetLostBits() != want[i].GetObserved().GetLostBits() || r.GetVerdict() != want[i].GetVerdict() {
-				t.Errorf("%s: got %v, want %v", what, r, want[i])
-			}
-		}
-		_, err = l.ingest(fixtureReadings(35, 41, true))
-		l.must(err)
-		for _, r := range l.watch("readings", "").reports(0, 4) {
-			if r.GetArrivedBits() != 80 {
-				t.Errorf("%s: got %v", fixture, r)
-			}
 		}
 	}
 }

@@ -91,14 +91,16 @@ type feed struct {
 	name  string
 	bits  []float64 // all that have been written
 	acked atomic.Uint64
+	// fraction is taken off each slot. A half keeps the store from packing them.
+	fraction float64
 }
 
-// grow adds n random slots, and returns them. Whole numbers keep sums exact, and none
-// is zero, so a slot that is lost or counted twice changes its period's total.
+// grow adds n random slots, and returns them. Whole numbers and halves keep sums exact, and
+// none is zero, so a slot that is lost or counted twice changes its period's total.
 func (f *feed) grow(rng *rand.Rand, n int) *client.Samples {
 	first := len(f.bits)
 	for range n {
-		f.bits = append(f.bits, float64(1+rng.IntN(18)))
+		f.bits = append(f.bits, float64(1+rng.IntN(18))-f.fraction)
 	}
 	return &client.Samples{FirstSlot: uint64(first), Bits: f.bits[first:]}
 }

@@ -259,6 +259,7 @@ func (m *machine) work(at moment) (stop func()) {
 	var bulk *poweredFeed
 	if at == addingBlock || at == trimming {
 		bulk = m.feed("bulk", bulkSlots)
+		bulk.fraction = 0.5
 	}
 	if at == trimming {
 		m.server.kill()

@@ -99,6 +99,10 @@ func (j *Journal) openExternal(ctx context.Context, partitions, replicas int) er
 		return err
 	}
 	e.health.refuseAtLimits(ctx)
+	// This comes last, so that a node which cannot start leaves the store to the older version.
+	if err := e.complaints.unlessDenied(ctx, j.upgrade); err != nil {
+		return err
+	}
 	e.checkSync(ctx)
 	return nil
 }
@@ -147,7 +151,7 @@ func patienceFor(err error) time.Duration {
 			return joinTimeout
 		}
 	}
-	for _, transient := range []error{context.DeadlineExceeded, nats.ErrTimeout, nats.ErrReconnectBufExceeded, nats.ErrDisconnected, ErrUnavailable} {
+	for _, transient := range []error{context.DeadlineExceeded, nats.ErrTimeout, nats.ErrReconnectBufExceeded, nats.ErrDisconnected, ErrUnavailable, errOlderNodes} {
 		if errors.Is(err, transient) {
 			return joinTimeout
 		}
@@ -177,6 +181,8 @@ func explain(err error, partitions int) error {
 		return m.Mendf("raise the server's max_file_store, or the account's max_file")
 	case code == codeSubjectsOverlap:
 		return m.Mendf("give qbound an account in which no other stream takes qbound.>")
+	case errors.Is(err, errOlderNodes):
+		return m.Mendf("stop every node of the older version")
 	case errors.Is(err, context.DeadlineExceeded):
 		return m.Mendf("check that most of its servers are up, and below their max_file_store")
 	}

@@ -68,7 +68,8 @@ func inspect(dir string, keepOfBody func([]byte) []byte) (*Inspection, error) {
 	if err := in.bookErr; err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, receipts.ErrDamaged) {
 		return nil, err
 	}
-	// Then a version that keeps no receipts has used the store, and may have removed anything.
+	// Then a version that keeps no receipts has used this store of format 1, and may have
+	// removed anything.
 	if in.book.Sealed() && filestore.SealIsBroken(dir) {
 		in.book.Clear()
 	}

@@ -11,7 +11,6 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/qbound/qbound/server/internal/journal/receipts"
@@ -38,35 +37,32 @@ func lostKeys(t *testing.T, dir string) (keys []string) {
 	return keys
 }
 
-func TestWhatAnOlderVersionRemovesIsNotLost(t *testing.T) {
-	dir := t.TempDir()
-	using(t, dir, func(j *Journal) {
-		add(t, j.Definitions, "deleted", 1)
-		add(t, j.Segments, "a", 1, 2, 3)
-	})
-
-	// An older version is JetStream with no receipts. This one writes nothing.
+// trimBehindTheReceipts removes the segments of the store in dir, as a version that keeps no
+// receipts would.
+func trimBehindTheReceipts(t *testing.T, dir string) {
 	older := &Journal{embedded: new(embedded)}
 	must(t, older.embedded.start(dir, discard))
 	must(t, older.connect("", embeddedTimeout, nats.InProcessServer(older.embedded.server)))
 	must(t, older.openLogs(t.Context(), 4, 1))
-	must(t, older.Definitions.parts[0].stream.Purge(t.Context()))
-	must(t, older.Segments.part("a").stream.Purge(t.Context(), jetstream.WithPurgeKeep(1)))
+	for _, p := range older.Segments.parts {
+		must(t, p.stream.Purge(t.Context()))
+	}
 	older.conn.Close()
 	older.embedded.server.Shutdown()
 	older.embedded.server.WaitForShutdown()
+}
 
+func TestWhatAnOlderVersionRemovesIsNotLost(t *testing.T) {
+	dir := t.TempDir()
+	must(t, os.CopyFS(dir, os.DirFS("../../testdata/format-1-receipts")))
+	trimBehindTheReceipts(t, dir)
 	if lost := lostKeys(t, dir); len(lost) > 0 {
 		t.Errorf("%q have lost records", lost)
 	}
-	using(t, dir, func(j *Journal) {
-		if got := contents(t, j.Segments, "a") + contents(t, j.Definitions, "deleted"); got != "[3][]" {
-			t.Errorf("got %s", got)
-		}
-	})
 
-	// The receipts count again from then on, even if the seal goes along with the streams.
-	must(t, os.RemoveAll(filepath.Join(dir, "jetstream")))
+	// An older version refuses an upgraded store, so its receipts count whatever has run there.
+	using(t, dir, func(j *Journal) { add(t, j.Segments, "a", 1) })
+	trimBehindTheReceipts(t, dir)
 	if lost := lostKeys(t, dir); !slices.Equal(lost, []string{"a"}) {
 		t.Errorf("%q have lost records", lost)
 	}

@@ -22,13 +22,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/qbound/qbound/internal/defaults"
-	"github.com/qbound/qbound/server/internal/journal/filestore"
 )
 
 const (
-	// format is the version of the streams and records that this code writes.
-	format = "1"
-
 	// A cluster that is silent for requestTimeout has probably lost a leader. The
 	// embedded store can only be slow, and asking again would make it slower.
 	requestTimeout  = 3 * time.Second
@@ -91,6 +87,9 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 	if err := j.openLogs(ctx, defaults.Partitions, 1); err != nil {
 		return nil, err
 	}
+	if err := j.upgrade(ctx); err != nil {
+		return nil, err
+	}
 	for _, l := range j.logs() {
 		for _, p := range l.parts {
 			if err := j.ledger.opened(p.prefix, p.stream.CachedInfo().State.FirstSeq); err != nil {
@@ -98,15 +97,7 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 			}
 		}
 	}
-	if err := errors.Join(j.Definitions.settle(ctx), j.Checkpoints.settle(ctx)); err != nil {
-		return nil, err
-	}
-	// A disk that is full must not keep the store from opening.
-	if err := filestore.Seal(c.Dir); err != nil {
-		j.log.Warn("until the next start, an older version of qbound must not use this store", "error", err)
-		return j, nil
-	}
-	return j, j.ledger.book.Seal()
+	return j, errors.Join(j.Definitions.settle(ctx), j.Checkpoints.settle(ctx))
 }
 
 func (j *Journal) connect(urls string, timeout time.Duration, opts ...nats.Option) (err error) {

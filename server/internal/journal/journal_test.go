@@ -177,7 +177,7 @@ func TestFollowGivesEachKeysLastRecordAndThenNewOnes(t *testing.T) {
 
 func TestDecodeRefuses(t *testing.T) {
 	for name, spoil := range map[string]func(*nats.Msg){
-		"a later format": func(m *nats.Msg) { m.Header.Set(formatHeader, "2") },
+		"a later format": func(m *nats.Msg) { m.Header.Set(formatHeader, "3") },
 		"a bad summary":  func(m *nats.Msg) { m.Header.Set(summaryHeader, "!") },
 		"a bad body":     func(m *nats.Msg) { m.Data = m.Data[:1] },
 	} {

@@ -34,8 +34,8 @@ func keyOf(subject string) string { return subject[strings.LastIndexByte(subject
 // readMetadata checks the format in the metadata of the definitions' stream, and returns
 // the store's count of partitions.
 func readMetadata(metadata map[string]string) (partitions int, err error) {
-	if version := metadata["qbound.format"]; version != format {
-		return 0, fmt.Errorf("the store has format %q, and this version reads only format %s; upgrade qbound", version, format)
+	if err := checkFormat(metadata[formatKey]); err != nil {
+		return 0, fmt.Errorf("the store %w", err)
 	}
 	partitions, err = strconv.Atoi(metadata["qbound.partitions"])
 	if err != nil || partitions < 1 {

@@ -46,7 +46,7 @@ func (r *Record) after() uint64 {
 
 func encode(subject string, summary, body proto.Message) (*nats.Msg, error) {
 	m := nats.NewMsg(subject)
-	m.Header.Set(formatHeader, format)
+	m.Header.Set(formatHeader, formatOf(subject))
 	brief, err := proto.Marshal(summary)
 	if err != nil {
 		return nil, err
@@ -60,8 +60,8 @@ func encode(subject string, summary, body proto.Message) (*nats.Msg, error) {
 
 // Decode reads the record's summary and its body. Either may be nil.
 func (r *Record) Decode(summary, body proto.Message) error {
-	if version := r.header.Get(formatHeader); version != format {
-		return fmt.Errorf("record %d of %s has format %q, and this version reads only format %s; upgrade qbound", r.Sequence, r.Key, version, format)
+	if err := checkFormat(r.header.Get(formatHeader)); err != nil {
+		return fmt.Errorf("record %d of %s %w", r.Sequence, r.Key, err)
 	}
 	brief, err := base64.StdEncoding.DecodeString(r.header.Get(summaryHeader))
 	if err == nil && summary != nil {

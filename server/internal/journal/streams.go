@@ -14,7 +14,7 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 	// The definitions' stream is made first, and records the store's format,
 	// partitions and replicas. If it exists, those win over the arguments.
 	latest := jetstream.StreamConfig{MaxMsgsPerSubject: 1, Replicas: replicas, Metadata: map[string]string{
-		"qbound.format": format, "qbound.partitions": strconv.Itoa(partitions),
+		formatKey: format, "qbound.partitions": strconv.Itoa(partitions),
 	}}
 	if j.Definitions, err = j.openLog(ctx, "definitions", 1, latest); err != nil {
 		return err

@@ -109,7 +109,10 @@ type Stretch struct {
 	// True if a 32-bit counter could have gone right round between two readings.
 	MayWrap bool `protobuf:"varint,12,opt,name=may_wrap,json=mayWrap,proto3" json:"may_wrap,omitempty"`
 	// True if these slots are unknown for a rise that may have been a real burst.
-	MayBurst      bool `protobuf:"varint,13,opt,name=may_burst,json=mayBurst,proto3" json:"may_burst,omitempty"`
+	MayBurst bool `protobuf:"varint,13,opt,name=may_burst,json=mayBurst,proto3" json:"may_burst,omitempty"`
+	// From format 2 on, the five lists in fewer bytes, as docs/storage.md lays
+	// out. If it is set, they are empty.
+	Packed        []byte `protobuf:"bytes,14,opt,name=packed,proto3" json:"packed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -233,6 +236,13 @@ func (x *Stretch) GetMayBurst() bool {
 		return x.MayBurst
 	}
 	return false
+}
+
+func (x *Stretch) GetPacked() []byte {
+	if x != nil {
+		return x.Packed
+	}
+	return nil
 }
 
 // Counters is the state of turning a link's readings into slots. Times are in
@@ -1004,7 +1014,7 @@ var File_qbound_storage_v1_counters_proto protoreflect.FileDescriptor
 
 const file_qbound_storage_v1_counters_proto_rawDesc = "" +
 	"\n" +
-	" qbound/storage/v1/counters.proto\x12\x11qbound.storage.v1\"\x98\x03\n" +
+	" qbound/storage/v1/counters.proto\x12\x11qbound.storage.v1\"\xb0\x03\n" +
 	"\aStretch\x12\x14\n" +
 	"\x05slots\x18\x01 \x01(\x04R\x05slots\x12\x12\n" +
 	"\x04bits\x18\x02 \x03(\x01R\x04bits\x12)\n" +
@@ -1019,7 +1029,8 @@ const file_qbound_storage_v1_counters_proto_rawDesc = "" +
 	" \x01(\bR\vsharedDrops\x12\x16\n" +
 	"\x06evened\x18\v \x01(\bR\x06evened\x12\x19\n" +
 	"\bmay_wrap\x18\f \x01(\bR\amayWrap\x12\x1b\n" +
-	"\tmay_burst\x18\r \x01(\bR\bmayBurst\"\x9d\x02\n" +
+	"\tmay_burst\x18\r \x01(\bR\bmayBurst\x12\x16\n" +
+	"\x06packed\x18\x0e \x01(\fR\x06packed\"\x9d\x02\n" +
 	"\bCounters\x126\n" +
 	"\bcounters\x18\x01 \x03(\v2\x1a.qbound.storage.v1.CounterR\bcounters\x12\x18\n" +
 	"\astarted\x18\x02 \x01(\bR\astarted\x12\x14\n" +

@@ -7,8 +7,6 @@ import (
 	"path/filepath"
 
 	"github.com/nats-io/nats-server/v2/server"
-
-	"github.com/qbound/qbound/server/internal/journal/durable"
 )
 
 func accountIn(dir string) string {
@@ -19,13 +17,11 @@ func accountIn(dir string) string {
 // snapshots there, but nothing asks an embedded server for one.
 func sealIn(dir string) string { return filepath.Join(accountIn(dir), "__snapshots__") }
 
-// Seal leaves a file in the store in dir, which the next JetStream to start there removes.
-// So even a program that knows nothing of seals shows that it has used the store.
-func Seal(dir string) error {
-	return durable.WriteFile(sealIn(dir), []byte("This shows that no older qbound has used the store. Copy it with the rest.\n"))
-}
-
 // SealIsBroken reports whether the store in dir has its streams, but no seal.
+//
+// The seal is a file that a server of format 1 left if it kept receipts. The next JetStream to
+// start removes it, so even a version that kept none shows that it has used the store. Format 2
+// needs no seal, since those versions refuse it.
 func SealIsBroken(dir string) bool {
 	_, err := os.Stat(sealIn(dir))
 	streams, _ := os.ReadDir(filepath.Join(accountIn(dir), "streams")) // a scan will meet any error

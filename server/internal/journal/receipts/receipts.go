@@ -71,19 +71,11 @@ func Load(path string) (*Book, error) {
 	return b, nil
 }
 
-// Sealed reports whether Seal has been called since the file was last opened.
+// Sealed reports whether the last server to open the file sealed the store, as in format 1.
 func (b *Book) Sealed() bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.sealed
-}
-
-// Seal notes on disk that the store has a seal, which shows if it is used without the book.
-func (b *Book) Seal() error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.sealed = true
-	return b.sync()
 }
 
 // Clear drops every receipt of a book that is not open.

@@ -58,7 +58,6 @@ func TestDamageIsToldFromAnUnsyncedEnd(t *testing.T) {
 func TestTheFileStaysSmall(t *testing.T) {
 	const writes, bytes = 5000, 1000
 	b := open(t)
-	must(t, b.Seal())
 	must(t, b.Add(&Receipt{Subject: "quiet", Sequence: 1}))
 	for i := range uint64(writes) {
 		must(t, b.Add(&Receipt{Subject: "busy", Sequence: i + 1, Body: make([]byte, bytes)}))
@@ -66,7 +65,7 @@ func TestTheFileStaysSmall(t *testing.T) {
 	must(t, b.Close())
 	got, err := Load(b.path)
 	must(t, err)
-	if got.size > writes*bytes/4 || got.Get("busy").GetSequence() != writes || got.Get("quiet") == nil || !got.Sealed() {
+	if got.size > writes*bytes/4 || got.Get("busy").GetSequence() != writes || got.Get("quiet") == nil {
 		t.Errorf("the file has %d bytes, and %d receipts", got.size, len(got.receipts))
 	}
 	if err := b.Add(&Receipt{Subject: "late", Sequence: 1}); !errors.Is(err, fs.ErrClosed) {

@@ -115,6 +115,7 @@ func (c *linkCopy) result(r *journal.Record) error {
 	return writeEntry(c.w, &storagepb.Entry{Item: &storagepb.Entry_Result{Result: result.Message}})
 }
 
+// segment copies the samples as they are stored, packed or not.
 func (c *linkCopy) segment(r *journal.Record) error {
 	segment := new(storagepb.Segment)
 	if err := r.Decode(c.head, segment); err != nil {

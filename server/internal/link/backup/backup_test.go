@@ -69,12 +69,16 @@ func TestRestoreRefuses(t *testing.T) {
 		file[at] ^= 1
 		return file
 	}
-	var badID bytes.Buffer
-	badID.WriteString(fileMagic)
-	for _, e := range []*storagepb.Entry{
-		{Item: &storagepb.Entry_Definition{Definition: &storagepb.Definition{Link: storetest.Link(t, "a", "id: '*'")}}}, endEntry, endEntry,
-	} {
-		storetest.Must(t, writeEntry(&badID, e))
+	made := func(link *qboundv1.Link, stretch string) []byte {
+		file := bytes.NewBufferString(fileMagic)
+		for _, e := range []*storagepb.Entry{
+			{Item: &storagepb.Entry_Definition{Definition: &storagepb.Definition{Link: link}}},
+			{Item: &storagepb.Entry_Segment{Segment: storetest.Parse(t, &storagepb.Segment{}, "stretches {"+stretch+"}")}},
+			endEntry, endEntry,
+		} {
+			storetest.Must(t, writeEntry(file, e))
+		}
+		return file.Bytes()
 	}
 	for _, test := range []struct {
 		name        string
@@ -82,10 +86,12 @@ func TestRestoreRefuses(t *testing.T) {
 		there, text string // a link that is in the store already
 		want        error  // if nil, the file is at fault
 	}{
-		{name: "another format", file: changed(len(fileMagic) - 2)},
+		{name: "a later format", file: changed(len(fileMagic) - 2)},
 		{name: "a huge entry", file: changed(len(fileMagic))},
 		{name: "a wrong checksum", file: changed(len(fileMagic) + 4)},
-		{name: "an id that is a pattern", file: badID.Bytes()},
+		{name: "an id that is a pattern", file: made(storetest.Link(t, "a", "id: '*'"), "slots: 1")},
+		{name: "too few samples", file: made(def.GetLink(), "slots: 3 bits: [1, 2]")},
+		{name: "packed samples cut short", file: made(def.GetLink(), `slots: 3 packed: "\003"`)},
 		{name: "the id is taken", file: file, there: "b", text: fmt.Sprintf("id: %q", def.ID())},
 		{name: "the name is taken", file: file, there: "a", want: store.ErrExists},
 		{name: "no room", file: file, there: "b", want: store.ErrLimit},

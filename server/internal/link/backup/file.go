@@ -6,6 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -17,8 +18,11 @@ import (
 // A backup file is fileMagic and then entries, each after its length and its
 // CRC-32, both in four bytes, big end first.
 const (
-	fileMagic = "qbound backup 1\n"
-	maxEntry  = 1<<20 - 1<<10 // what fits a record
+	magicPrefix = "qbound backup "
+	fileMagic   = magicPrefix + "2\n"
+	// firstMagic begins a file of format 1, which differs only in that no samples are packed.
+	firstMagic = magicPrefix + "1\n"
+	maxEntry   = 1<<20 - 1<<10 // what fits a record
 )
 
 func writeEntry(w io.Writer, e *storagepb.Entry) error {
@@ -41,10 +45,13 @@ func openFile(r io.Reader) (*bufio.Reader, error) {
 	if _, err := io.ReadFull(b, magic); err != nil && !isEnd(err) {
 		return nil, err
 	}
-	if string(magic) != fileMagic {
-		return nil, badFile("this is not a backup of format 1; it begins %q", magic)
+	if string(magic) == fileMagic || string(magic) == firstMagic {
+		return b, nil
 	}
-	return b, nil
+	if version, isBackup := strings.CutPrefix(string(magic), magicPrefix); isBackup && version[0] > '2' && version[0] <= '9' {
+		return nil, badFile("the backup has format %q, and this version reads only formats 1 and 2; upgrade qbound", strings.TrimSpace(version))
+	}
+	return nil, badFile("this is not a backup; it begins %q", magic)
 }
 
 func isEnd(err error) bool { return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) }

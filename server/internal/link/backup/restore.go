@@ -10,6 +10,7 @@ import (
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/catalog"
+	"github.com/qbound/qbound/server/internal/link/store/packed"
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
 
@@ -82,7 +83,11 @@ func (s *Service) restoreLink(ctx context.Context, m *storagepb.Definition, r io
 		case *storagepb.Entry_Result:
 			log, body = s.store.Journal.Results, item.Result
 		case *storagepb.Entry_Segment:
-			log, summary, body = s.store.Journal.Segments, e.GetHead(), item.Segment
+			// This checks the samples, and packs those of format 1.
+			if err := packed.Unpack(item.Segment); err != nil {
+				return false, badFile("the backup is damaged: in link %q, %v", link.GetName(), err)
+			}
+			log, summary, body = s.store.Journal.Segments, e.GetHead(), packed.Segment(item.Segment)
 		case *storagepb.Entry_End:
 			if skip {
 				return false, nil

@@ -17,6 +17,7 @@ import (
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/background"
 	"github.com/qbound/qbound/server/internal/link/store"
+	"github.com/qbound/qbound/server/internal/link/store/packed"
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
 
@@ -175,7 +176,7 @@ func (t *Trimmer) copyOpenPeriod(ctx context.Context, def *store.Definition, fro
 		if hasNewSlots || lastChance {
 			copied[part.FirstSlot] = true
 			// This goes past the store's cache, which is for links that are busy.
-			after, failed = t.store.Journal.Segments.Append(ctx, def.ID(), after, head.Message, part)
+			after, failed = t.store.Journal.Segments.Append(ctx, def.ID(), after, head.Message, packed.Segment(part))
 		}
 		return failed == nil
 	})

@@ -80,7 +80,7 @@ func (s *Scanner) segmentFrom(ctx context.Context, sequence uint64) (Segment, er
 		return Segment{}, err
 	}
 	segment := Segment{new(storagepb.Segment), r.Sequence}
-	return segment, r.Decode(nil, segment.Message)
+	return segment, decodeSegment(r, nil, segment.Message)
 }
 
 // Read returns count slots from first, and moves on to the first segment that

@@ -2,8 +2,12 @@ package store
 
 import (
 	"context"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
 
 	"github.com/qbound/qbound/server/internal/journal"
+	"github.com/qbound/qbound/server/internal/link/store/packed"
 	"github.com/qbound/qbound/server/internal/slots"
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
@@ -37,12 +41,23 @@ func (s *Store) ReadHead(ctx context.Context, id string, body *storagepb.Segment
 	if body == nil { // as a proto.Message, it would not equal nil
 		err = r.Decode(head.Message, nil)
 	} else {
-		err = r.Decode(head.Message, body)
+		err = decodeSegment(r, head.Message, body)
 	}
 	if err == nil {
 		s.View.setHead(id, head)
 	}
 	return head, err
+}
+
+// decodeSegment is r.Decode for a reader of samples, which are stored packed. head may be nil.
+func decodeSegment(r *journal.Record, head proto.Message, segment *storagepb.Segment) error {
+	if err := r.Decode(head, segment); err != nil {
+		return err
+	}
+	if err := packed.Unpack(segment); err != nil {
+		return fmt.Errorf("record %d of %s is damaged: %w", r.Sequence, r.Key, err)
+	}
+	return nil
 }
 
 // OldestSlots returns where a link's retained slots begin, given its head. first is the first
@@ -63,7 +78,7 @@ func (s *Store) OldestSlots(ctx context.Context, id string, head Head) (first, u
 // AppendSegment stores a link's next segment, and returns its head. Neither
 // message may change afterwards.
 func (s *Store) AppendSegment(ctx context.Context, id string, after uint64, head *storagepb.Head, segment *storagepb.Segment) (Head, error) {
-	sequence, err := s.Journal.Segments.Append(ctx, id, after, head, segment)
+	sequence, err := s.Journal.Segments.Append(ctx, id, after, head, packed.Segment(segment))
 	if err != nil {
 		return Head{}, err
 	}
