@@ -16,6 +16,7 @@ type arrivals struct {
 	least, most    float64
 	mean, variance float64
 	served         float64 // E[min(A, S)]
+	riseSquare     float64 // E[max(0, A − S)²]
 	total          float64 // of the weights
 	inexact        float64 // the relative error of a sum of weights, over their total
 }
@@ -28,7 +29,7 @@ func (q Queue) summarize(field string, h histogram.Histogram) (*arrivals, error)
 		h = h.Sorted() // drops values that cannot happen
 	}
 	service := math.Float64bits(math.Abs(q.Service))
-	var total, sum, served, square, most float64
+	var total, sum, served, square, riseSquare, most float64
 	least := math.Inf(1)
 	for i, v := range h.Values {
 		w := 1.0
@@ -45,7 +46,9 @@ func (q Queue) summarize(field string, h histogram.Histogram) (*arrivals, error)
 		sum += w * v
 		// This is min(v, S). Floats that are not negative are ordered as their bits
 		// are, and comparing integers is faster.
-		served += w * math.Float64frombits(min(math.Float64bits(math.Abs(v)), service))
+		sent := math.Float64frombits(min(math.Float64bits(math.Abs(v)), service))
+		served += w * sent
+		riseSquare += w * (v - sent) * (v - sent)
 		square += w * v * v
 	}
 	switch {
@@ -55,13 +58,17 @@ func (q Queue) summarize(field string, h histogram.Histogram) (*arrivals, error)
 		return nil, invalid(field, "the weights sum to %v; scale them to sum to one", total)
 	}
 	a := &arrivals{Histogram: h, least: least, most: most, mean: sum / total, served: served / total, total: total, inexact: weightError(h)}
-	a.variance = max(0, square/total-a.mean*a.mean)
+	a.variance, a.riseSquare = max(0, square/total-a.mean*a.mean), riseSquare/total
 	return a, nil
 }
 
-func (a *arrivals) meanBound() Bracket {
-	return Bracket{a.mean, a.mean}.widen(a.inexact + float64(2*len(a.Values)+4)*roundoff)
-}
+// sumError bounds the relative error of a mean over the arrivals, of terms that are not negative.
+func (a *arrivals) sumError() float64 { return a.inexact + float64(2*len(a.Values)+8)*roundoff }
+
+// bound brackets such a mean.
+func (a *arrivals) bound(mean float64) Bracket { return Bracket{mean, mean}.widen(a.sumError()) }
+
+func (a *arrivals) meanBound() Bracket { return a.bound(a.mean) }
 
 // weightError bounds the relative error of a sum of h's weights over their
 // total. Sums of counts are exact.

@@ -85,7 +85,7 @@ func eachCase(t *testing.T, random int, f func(t *testing.T, rng *rand.Rand, c t
 // grid fits the case, so that the brackets should be tight.
 func randomOptions(rng *rand.Rand) (o Options, fits bool) {
 	o.Method = Method(rng.IntN(2))
-	switch rng.IntN(8) {
+	switch rng.IntN(9) {
 	case 0:
 		o.Unit = 0.3 + 9*rng.Float64()
 	case 1:
@@ -96,6 +96,8 @@ func randomOptions(rng *rand.Rand) (o Options, fits bool) {
 		o.Bins, o.Unit = 1+rng.IntN(6), float64(rng.IntN(3))
 	case 4:
 		o.VerdictOnly = true
+	case 5: // too few cells for a grid that fits, so that a period is sketched
+		o.Method, o.MaxCells, o.Summary = Direct, 4+rng.IntN(30), &Summary{Quantiles: []float64{0.5}}
 	default:
 		o.Unit, fits = [...]float64{0, 1, 0.25}[rng.IntN(3)], true
 	}

@@ -149,6 +149,53 @@ func (d Distribution) Quantile(p float64) Bracket {
 	return b
 }
 
+// between brackets P(X > v) for each v from one of the levels up to the next. The levels
+// rise from zero, and the last one's entries are zero.
+func (d Distribution) between(levels []float64) Distribution {
+	b := Distribution{levels, make([]float64, len(levels)), make([]float64, len(levels))}
+	at := 0
+	for i, to := range levels[1:] {
+		for at+1 < len(d.Values) && d.Values[at+1] <= levels[i] {
+			at++
+		}
+		b.Upper[i] = d.Upper[at]
+		for at+1 < len(d.Values) && d.Values[at+1] < to {
+			at++
+		}
+		b.Lower[i] = d.Lower[at]
+	}
+	return b
+}
+
+// widened brackets any distribution whose tail is within by of d's.
+func (d Distribution) widened(by float64) Distribution {
+	w := Distribution{d.Values, make([]float64, len(d.Values)), make([]float64, len(d.Values))}
+	for x := range len(d.Values) - 1 {
+		w.Lower[x], w.Upper[x] = larger(0, d.Lower[x]*(1-2*roundoff)-by), smaller(1, (d.Upper[x]+by)*(1+2*roundoff))
+	}
+	return w
+}
+
+// cut returns d with whatever is above the buffer moved down to it.
+func (d Distribution) cut(buffer float64) Distribution {
+	n, _ := slices.BinarySearch(d.Values, buffer)
+	if n >= len(d.Values)-1 && d.Values[len(d.Values)-1] <= buffer {
+		return d
+	}
+	return Distribution{append(d.Values[:n:n], buffer), append(d.Lower[:n:n], 0), append(d.Upper[:n:n], 0)}
+}
+
+// integralFrom brackets E[max(0, X − v)], for finite Values.
+func (d Distribution) integralFrom(v float64) Bracket {
+	var b Bracket
+	for i := len(d.Values) - 2; i >= 0 && d.Values[i+1] > v; i-- {
+		width := d.Values[i+1] - larger(d.Values[i], v)
+		b.Lower += d.Lower[i] * width
+		b.Upper += d.Upper[i] * width
+	}
+	return b.widen(float64(len(d.Values)+4) * roundoff)
+}
+
 // Thin returns ds on at most points ≥ 2 values, with each tail rounded outward.
 // The distributions must have the same Values. They keep the same ones, so any
 // order among them survives.

@@ -33,8 +33,12 @@ type grid struct {
 // above the unit that its last digits would span whole cells.
 const maxSlack = 0x1p-20
 
+func (q Queue) slack(unit float64) float64 {
+	return min(precision*(2*q.Service+2*q.Buffer), unit*maxSlack)
+}
+
 func newGrid(q Queue, unit float64) *grid {
-	g := &grid{Queue: q, unit: unit, slack: min(precision*(2*q.Service+2*q.Buffer), unit*maxSlack)}
+	g := &grid{Queue: q, unit: unit, slack: q.slack(unit)}
 	if n := math.Round(q.Buffer / unit); divides(unit, q.Buffer) {
 		g.cells = [2]int{int(n), int(n)}
 	} else {

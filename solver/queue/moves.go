@@ -29,13 +29,17 @@ type cell struct {
 }
 
 func (g *grid) bin(a *arrivals, origin float64) *moves {
-	reach := float64(g.cells[upper] + 1)
-	perUnit := 1 / g.unit
-	index := func(v float64) float64 { return math.Floor((v + g.slack) * perUnit) }
+	return a.bin(origin, g.unit, g.slack, float64(g.cells[upper]+1))
+}
+
+// bin pools the moves that are more than reach cells long. One within slack of a line is on it.
+func (a *arrivals) bin(origin, unit, slack, reach float64) *moves {
+	perUnit := 1 / unit
+	index := func(v float64) float64 { return math.Floor((v + slack) * perUnit) }
 	first := min(max(index(a.least-origin), -reach), reach)
 	last := min(max(index(a.most-origin), -reach), reach)
 
-	m := &moves{unit: g.unit, first: int(first), cells: simd.Zeros[cell](int(last-first) + 1), inexact: a.inexact}
+	m := &moves{unit: unit, first: int(first), cells: simd.Zeros[cell](int(last-first) + 1), inexact: a.inexact}
 	for i, value := range a.Values {
 		weight := 1.0
 		if a.Weights != nil {
@@ -49,7 +53,7 @@ func (g *grid) bin(a *arrivals, origin float64) *moves {
 			k = last
 		}
 		c := &m.cells[int(k-first)]
-		if excess := math.FMA(-k, g.unit, v); excess > g.slack {
+		if excess := math.FMA(-k, unit, v); excess > slack {
 			c.within += weight
 			c.excess += weight * excess
 		} else {
@@ -102,14 +106,54 @@ func (m *moves) kernel(side histogram.Side) toeplitz.Kernel {
 		taps[i] += c.onLine * share
 		taps[i+shift] += c.within * share
 	}
-	first := m.first
+	return newKernel(m.first, taps, m.inexact)
+}
+
+// spread returns the distribution of V with each move shared between the two lines beside
+// it, so as to keep its mean. The sums in m must have at most the relative error inexact.
+// No tap is then too small by more than the kernel's Error.
+//
+// That is larger in the convex order: it raises E[f(V)] for every convex f.
+func (m *moves) spread(inexact float64) toeplitz.Kernel {
+	taps, share := simd.Zeros[float64](len(m.cells)+1), 1/m.total
+	for i, c := range m.cells {
+		up := min(c.excess/m.unit, c.within)
+		taps[i] += (c.onLine + c.within*(1+inexact) - up) * share
+		taps[i+1] = up * share
+	}
+	return newKernel(m.first, taps, inexact)
+}
+
+// newKernel leaves out the zeros at both ends of taps, which must not all be zero.
+func newKernel(first int, taps []float64, inexact float64) toeplitz.Kernel {
 	for taps[0] == 0 {
 		taps, first = taps[1:], first+1
 	}
 	for taps[len(taps)-1] == 0 {
 		taps = taps[:len(taps)-1]
 	}
-	return toeplitz.Kernel{First: first, Taps: taps, Error: m.inexact}
+	return toeplitz.Kernel{First: first, Taps: taps, Error: inexact}
+}
+
+// merged returns m on a grid whose cells each hold so many of m's.
+func (m *moves) merged(parts int) *moves {
+	cellOf := func(k int) int { return int(math.Floor(float64(k) / float64(parts))) }
+	first := cellOf(m.first)
+	whole := &moves{
+		unit: m.unit * float64(parts), first: first, total: m.total, inexact: m.inexact,
+		cells: make([]cell, cellOf(m.first+len(m.cells)-1)-first+1),
+	}
+	for i := range whole.cells {
+		c := m.at((first + i) * parts)
+		for j := 1; j < parts; j++ {
+			part := m.at((first+i)*parts + j)
+			c.within += part.weight()
+			c.excess += part.excess + part.weight()*float64(j)*m.unit
+			c.above = part.above
+		}
+		whole.cells[i] = c
+	}
+	return whole
 }
 
 // overshoot returns b[x] = P(V > x cells) for x < n, with V rounded as in kernel.

@@ -2,9 +2,11 @@ package queue
 
 import (
 	"context"
+	"errors"
 	"math"
 
 	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/toeplitz"
 )
 
 // A Result bounds a queue over one period.
@@ -52,7 +54,8 @@ func (q Queue) Unknown() *Result {
 type Period struct {
 	*problem
 	refiner        *refiner
-	discretization *discretization
+	discretization *discretization // nil if there is a sketch
+	sketch         *sketch
 	next           *Distribution // Result.Next; nil unless it is the same from every start
 }
 
@@ -70,6 +73,16 @@ func (q Queue) Period(ctx context.Context, l Load, slots int, o Options) (*Perio
 
 func (p *problem) newPeriod(ctx context.Context) (*Period, error) {
 	period := &Period{problem: p, refiner: p.newRefiner(Empty())}
+	if p.sketchable(period.refiner) {
+		var err error
+		if period.sketch, err = p.sketched(ctx); unlessUnproven(err) != nil {
+			return nil, err
+		}
+	}
+	if period.sketch != nil {
+		period.next = new(period.sketch.next())
+		return period, nil
+	}
 	if err := period.prepare(ctx); err != nil {
 		return nil, err
 	}
@@ -115,6 +128,15 @@ func (p *Period) Next() (Distribution, bool) {
 // Run solves the period from a start, which is cut at the buffer. Calls must not
 // overlap.
 func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
+	if p.sketch != nil {
+		res, err := p.sketch.run(ctx, start)
+		if err == nil {
+			res.Next = *p.next
+		}
+		if !errors.Is(err, toeplitz.ErrUnproven) {
+			return res, err
+		}
+	}
 	res, err := p.refined(ctx, start)
 	if err != nil {
 		return nil, err
@@ -147,7 +169,7 @@ func (p *Period) refined(ctx context.Context, start Distribution) (*Result, erro
 	var coarser *Result
 	for {
 		var err error
-		if d.grid.unit != r.unit {
+		if d == nil || d.grid.unit != r.unit {
 			if d, err = p.discretize(ctx, r.unit, r.final); err != nil {
 				return nil, err
 			}

@@ -129,9 +129,18 @@ type Options struct {
 	// once it is decided, gmin and gmax may be bounded only by gcur, and no proof
 	// of coupling is sought.
 	VerdictOnly bool
+	// Summary, unless nil, saves a Period the work of resolving whole distributions.
+	Summary *Summary
 	// Progress, unless nil, is told now and then how far stepping has come. It
 	// is called from the solver's goroutines.
 	Progress func(Progress)
+}
+
+// A Summary says that only a result's figures will be read, and some quantiles of its
+// queue. Its distributions still hold, but may be much wider elsewhere.
+type Summary struct {
+	// Quantiles are the probabilities, between 0 and 1, whose levels are wanted.
+	Quantiles []float64
 }
 
 // Progress counts the steps taken on one grid.

@@ -11,24 +11,6 @@ import (
 // brackets. None affects whether a bracket holds: it does on any grid. One that is
 // called tuned is a margin that works in practice, and has no derivation.
 
-// The goal of refining, as Options.Unit promises it.
-const (
-	// A bracket is narrow enough when its upper end is within this share of its
-	// lower end. Loss falls exponentially with the buffer, so the same grid
-	// brackets it far less closely than the mean queue.
-	meanQueueGoal = 0.01
-	lossRatioGoal = 0.1
-	// negligibleQueueShare is the mean queue below which its bracket may have any
-	// width, as a share of one slot's traffic or service, or of a smaller buffer.
-	negligibleQueueShare = 1e-4
-	// negligibleLossRatio is the same for loss. It is about what rounding lets the
-	// mean over a period resolve.
-	negligibleLossRatio = 1e-12
-	// negligibleCouplingLoss takes its place with the Coupling method, whose
-	// brackets on a probability are about couplingGap wide on any grid.
-	negligibleCouplingLoss = 10 * couplingGap
-)
-
 // The first grid. All of these are tuned.
 const (
 	// cellsPerDrift is how many cells span the drift; see newRefiner. The two
@@ -86,8 +68,9 @@ const (
 	// maxStartPoints is the limit that Result.Next promises: one value for each
 	// line of a grid of 16,384 cells, which is therefore handed on unchanged.
 	maxStartPoints = 1<<14 + 1
-	// coupledStartPoints applies after a period that coupled. It is tuned.
-	coupledStartPoints = 512
+	// coupledStartPoints applies after a period that coupled, and lossyStartPoints after
+	// a sketch of one that loses traffic. Both are tuned.
+	coupledStartPoints, lossyStartPoints = 512, 2048
 )
 
 // A refiner chooses the grids for a problem, from coarse to fine.
@@ -234,25 +217,4 @@ func (p *problem) refine(r *refiner, all ...Measures) bool {
 	r.grow(float64(r.cells) * factor)
 	r.unit, r.excess = p.queue.Buffer/float64(r.cells), excess
 	return true
-}
-
-// excess returns how many times wider than its goal the worst bracket is, on a
-// log scale.
-func (p *problem) excess(all []Measures) float64 {
-	negligibleQueue := negligibleQueueShare * min(p.queue.Buffer, max(p.queue.Service, p.offered.Upper))
-	negligibleLoss := negligibleLossRatio
-	if p.options.Method == Coupling {
-		negligibleLoss = negligibleCouplingLoss
-	}
-	over := func(b Bracket, goal, negligible float64) float64 {
-		if b.Upper <= negligible {
-			return 0
-		}
-		return math.Log(b.Upper/b.Lower) / math.Log1p(goal)
-	}
-	worst := 0.0
-	for _, m := range all {
-		worst = max(worst, over(m.MeanQueue, meanQueueGoal, negligibleQueue), over(m.LossRatio, lossRatioGoal, negligibleLoss))
-	}
-	return worst
 }

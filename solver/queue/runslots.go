@@ -48,7 +48,9 @@ func (p *CorrelatedPeriod) measureSlots(ctx context.Context, g *grid, stages []s
 		rare, rareMean = max(rare, above), max(rareMean, above*(g.Buffer-top))
 	}
 
-	replay, peak := p.replay()
+	samples := p.arrivals[upper].Values
+	samples = append(samples[:len(samples):len(samples)], samples[:p.length]...) // runs wrap round
+	replay, peak := p.queue.replay(samples)
 	// No queue is further above the one that began empty than it was at the start.
 	sums, done := newSlotSums(p.slotGrid(g, min(top+peak, g.Buffer)), g.Buffer)
 	defer done()
@@ -59,7 +61,7 @@ func (p *CorrelatedPeriod) measureSlots(ctx context.Context, g *grid, stages []s
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			forgot := max(s.from, p.follow(sums, s, first, max(top, replay[first])))
+			forgot := max(s.from, sums.follow(samples[first:first+s.to], p.queue.Service, s.from, max(top, replay[first])))
 			joined[first+1+forgot] += float64(s.times)
 			joined[first+1+s.to] -= float64(s.times)
 		}
@@ -74,7 +76,7 @@ func (p *CorrelatedPeriod) measureSlots(ctx context.Context, g *grid, stages []s
 	total := float64(p.slots) * float64(len(p.starts))
 	inexact := (float64(sums.terms) + float64(len(replay)+2*len(sums.grid.levels)+16)) * roundoff
 	m.After = sums.distribution(total, inexact, rare)
-	m.Before = m.After.within(1 / float64(p.slots)) // the same states, but for the first and the last
+	m.Before = m.After.widened(1 / float64(p.slots) * (1 + 2*roundoff)) // the same states, but for the first and the last
 	m.Full = sums.full.Over(total).Plus(Bracket{0, rare}).widen(inexact).Meet(Bracket{0, 1})
 	m.MeanQueue = sums.queue.Over(total).Plus(Bracket{0, rareMean}).widen(inexact).Meet(m.After.Mean())
 	if g.Buffer == 0 {
@@ -83,41 +85,15 @@ func (p *CorrelatedPeriod) measureSlots(ctx context.Context, g *grid, stages []s
 	return nil
 }
 
-// replay returns the queue before each sample, from empty and wrapping round to the end
-// of the last run, and the longest of those.
-func (p *CorrelatedPeriod) replay() (levels []float64, peak float64) {
-	samples, level := p.arrivals[upper].Values, 0.0
-	levels = make([]float64, 1, len(samples)+p.length+1)
-	for _, part := range [...][]float64{samples, samples[:p.length]} {
-		for _, a := range part {
-			level = clamp(level+(a-p.queue.Service), p.queue.Buffer)
-			levels = append(levels, level)
-			if level > peak {
-				peak = level
-			}
-		}
+// replay returns the queue before each sample and after the last, from empty, and the
+// longest of those.
+func (q Queue) replay(samples []float64) (levels []float64, peak float64) {
+	levels, level := make([]float64, len(samples)+1), 0.0
+	for i, a := range samples {
+		level = clamp(level+(a-q.Service), q.Buffer)
+		levels[i+1], peak = level, larger(peak, level)
 	}
 	return levels, peak
-}
-
-// follow takes the run that begins at the sample first, with a queue of at most top. It adds
-// the slots of the stage that still depend on that queue, and returns the first that does not.
-func (p *CorrelatedPeriod) follow(sums *slotSums, s stage, first int, top float64) int {
-	samples, r := p.arrivals[upper].Values, run{hi: top}
-	for k, at := 0, first; k < s.to; k, at = k+1, at+1 {
-		if at == len(samples) {
-			at = 0
-		}
-		u := samples[at] - p.queue.Service
-		r.lo, r.hi, r.drift = clamp(r.lo+u, p.queue.Buffer), clamp(r.hi+u, p.queue.Buffer), r.drift+u
-		if r.lo == r.hi {
-			return k
-		}
-		if k >= s.from {
-			sums.add(r.lo, r.hi, r.drift)
-		}
-	}
-	return s.to
 }
 
 // clamp returns min(most, max(0, v)). Whether a queue empties is too random to branch on,
@@ -142,13 +118,4 @@ func (p *CorrelatedPeriod) slotGrid(g *grid, reach float64) *grid {
 		reach = min(math.Ceil(reach/unit)*unit, g.Buffer)
 	}
 	return newGrid(Queue{Service: g.Service, Buffer: reach}, unit)
-}
-
-// within brackets any distribution whose tail is within by of d's.
-func (d Distribution) within(by float64) Distribution {
-	w := Distribution{d.Values, make([]float64, len(d.Values)), make([]float64, len(d.Values))}
-	for x := range len(d.Values) - 1 {
-		w.Lower[x], w.Upper[x] = max(0, d.Lower[x]-by-2*roundoff), min(1, d.Upper[x]+by+2*roundoff)
-	}
-	return w
 }

@@ -42,7 +42,7 @@ func newSlotSums(g *grid, buffer float64) (s *slotSums, done func()) {
 	for _, side := range sides {
 		n := g.cells[side]
 		s.sweeps[side] = sweep{floor: make([]float64, n+1), moved: make([]float64, n), batch: &batches[side], next: make([]int32, n+1)}
-		batches[side].spans = batches[side].spans[:0]
+		batches[side].changes = batches[side].changes[:0]
 	}
 	return s, func() { spareBatches.Put(batches) }
 }
@@ -75,28 +75,58 @@ func (s *slotSums) addKnown(level, weight float64) {
 	s.sweeps[upper].addFloor(s.up(level), weight)
 }
 
-// add adds a slot with lo < hi.
-func (s *slotSums) add(lo, hi, drift float64) {
-	// The part of Q between these two levels is still in the queue.
-	idle, spill := s.excess(lo-drift), s.excess(hi-drift)
-	more, less := 1+s.start.inexact(), 1-s.start.inexact()
-	s.queue.Lower += s.weight * (lo + idle.Lower*less - spill.Lower*more)
-	s.queue.Upper += s.weight * (lo + idle.Upper*more - spill.Upper*less)
-	if almost := s.buffer - s.grid.slack; hi >= almost {
-		full := Bracket{1, 1}
-		if lo < almost {
-			full = s.start.Above(almost - drift)
-		}
-		s.full.Lower += s.weight * full.Lower
-		s.full.Upper += s.weight * full.Upper
+// follow takes a run through some samples, from a queue of at most top. Of the slots from skip
+// on, it adds those that still depend on that queue. It returns the first that does not.
+func (s *slotSums) follow(samples []float64, service float64, skip int, top float64) int {
+	if top == 0 {
+		return 0
 	}
-	s.terms++
-
-	s.sweeps[lower].add(shift{s.down(lo), s.down(hi), s.down(drift)}, s.weight)
-	s.sweeps[upper].add(shift{s.up(lo), s.up(hi), s.up(drift)}, s.weight)
-	if len(s.sweeps[upper].spans)+len(s.sweeps[lower].spans) >= 2*batchSlotsPerCell*len(s.grid.levels) {
+	var lo, drift, floors float64
+	// The part of Q between lo − drift and hi − drift is still in the queue. These sum what is
+	// above each. The latter stays put until hi meets the buffer.
+	var idles, spills Bracket
+	hi, spill, almost := top, s.excess(top), s.buffer-s.grid.slack
+	k := 0
+	for ; k < len(samples); k++ {
+		u := samples[k] - service
+		lo, hi, drift = clamp(lo+u, s.buffer), smaller(hi+u, s.buffer), drift+u
+		if lo >= hi {
+			break
+		}
+		if hi >= almost {
+			spill = s.excess(hi - drift)
+		}
+		if k < skip {
+			continue
+		}
+		if hi >= almost {
+			s.addFull(lo, drift)
+		}
+		idle := s.excess(lo - drift)
+		floors += lo
+		idles = Bracket{idles.Lower + idle.Lower, idles.Upper + idle.Upper}
+		spills = Bracket{spills.Lower + spill.Lower, spills.Upper + spill.Upper}
+		s.sweeps[lower].add(shift{s.down(lo), s.down(hi), s.down(drift)}, s.weight)
+		s.sweeps[upper].add(shift{s.up(lo), s.up(hi), s.up(drift)}, s.weight)
+	}
+	inexact := s.start.inexact() + float64(2*k)*roundoff
+	s.queue.Lower += s.weight * ((floors+idles.Lower)*(1-inexact) - spills.Lower*(1+inexact))
+	s.queue.Upper += s.weight * ((floors+idles.Upper)*(1+inexact) - spills.Upper*(1-inexact))
+	s.terms += k
+	if len(s.sweeps[upper].changes)+len(s.sweeps[lower].changes) >= 2*batchSlotsPerCell*len(s.grid.levels) {
 		s.flush()
 	}
+	return k
+}
+
+// addFull adds the chance that a slot whose hi is the buffer ends there.
+func (s *slotSums) addFull(lo, drift float64) {
+	full := Bracket{1, 1}
+	if almost := s.buffer - s.grid.slack; lo < almost {
+		full = s.start.Above(almost - drift)
+	}
+	s.full.Lower += s.weight * full.Lower
+	s.full.Upper += s.weight * full.Upper
 }
 
 // excess is stopLoss.at on both sides, with no search, since Q is on a grid.
@@ -157,21 +187,15 @@ type sweep struct {
 
 // A batch is the slots that a sweep has yet to add.
 type batch struct {
-	spans   []span
-	changes []change // in order of level
+	changes []change
+	sorted  []change // by level
 }
 
-// A span is the levels at which a slot is in a sweep's counts. There are at most
-// maxSlotCells of those, and twice as many counts.
-type span struct {
-	lo, hi int16
-	count  int16 // the index in sweep.active
-}
-
-// A change is a slot that comes into a sweep's counts at its lo, or leaves at its hi.
+// A change is a slot that comes into a sweep's counts at its lo, or leaves at its hi. There
+// are at most maxSlotCells levels, and twice as many counts.
 type change struct {
-	count int16
-	by    int16 // 1 or −1
+	level int16
+	count int16 // the index in sweep.active, or for one that leaves, its complement
 }
 
 func (w *sweep) addFloor(lo int, weight float64) { w.floor[min(lo, len(w.moved))] += weight }
@@ -179,13 +203,18 @@ func (w *sweep) addFloor(lo int, weight float64) { w.floor[min(lo, len(w.moved))
 func (w *sweep) add(s shift, weight float64) {
 	s.lo = max(s.lo, s.by)
 	w.addFloor(s.lo, weight)
-	s.hi = min(s.hi, s.by+len(w.start), len(w.moved))
-	if s.lo >= s.hi {
+	// G is zero from its end on, so there a slot need not leave.
+	end := min(s.by+len(w.start), len(w.moved))
+	if s.lo >= min(s.hi, end) {
 		return
 	}
-	w.spans = append(w.spans, span{int16(s.lo), int16(s.hi), int16(s.by + len(w.start) - 1)})
+	count := int16(s.by + len(w.start) - 1)
+	w.changes = append(w.changes, change{int16(s.lo), count})
 	w.next[s.lo]++
-	w.next[s.hi]++
+	if s.hi < end {
+		w.changes = append(w.changes, change{int16(s.hi), ^count})
+		w.next[s.hi]++
+	}
 }
 
 // flush adds the batch, each of whose slots has that weight, and starts a new one.
@@ -195,25 +224,27 @@ func (w *sweep) flush(weight float64) {
 	for x, n := range next {
 		next[x], total = total, total+n
 	}
-	changes := slices.Grow(w.changes[:0], int(total))[:total]
-	for _, s := range w.spans {
-		changes[next[s.lo]] = change{s.count, 1}
-		next[s.lo]++
-		changes[next[s.hi]] = change{s.count, -1}
-		next[s.hi]++
+	sorted := slices.Grow(w.sorted[:0], int(total))[:total]
+	for _, c := range w.changes {
+		sorted[next[c.level]] = c
+		next[c.level]++
 	}
 
-	active, open, from := w.active, 0, int32(0)
-	for x, to := range next {
-		for _, c := range changes[from:to] {
-			active[c.count] += float64(c.by)
-			open += int(c.by)
+	// The counts from top on are all zero.
+	active, top, from := w.active, 0, int32(0)
+	for x, to := range next[:len(w.moved)] {
+		for _, c := range sorted[from:to] {
+			leaves := c.count >> 15 // −1 or 0
+			at := int(c.count ^ leaves)
+			active[at] += float64(1 + 2*leaves)
+			top = max(top, at+1)
 		}
-		if open > 0 {
-			w.moved[x] += weight * simd.Dot(w.start, active[x:x+len(w.start)])
+		if n := min(top-x, len(w.start)); n > 0 {
+			w.moved[x] += weight * simd.Dot(w.start[:n], active[x:x+n])
 		}
 		from = to
 	}
-	w.spans, w.changes = w.spans[:0], changes
+	w.changes, w.sorted = w.changes[:0], sorted
 	clear(next)
+	clear(active)
 }

@@ -63,6 +63,7 @@ func narrower(r, other *Result) *Result {
 const (
 	jumpBytesPerCell = 512  // the basis of GMRES, and transforms of up to four times the cells
 	walkBytesPerCell = 384  // the chain, its transforms, and the tails of a walk and its outcome
+	meshBytesPerCell = 2048 // as a jump's, and the moves in each part of a cell
 	leapBytesPerCell = 2048 // on top of a walk's: the subspace, and a transform for each pole
 )
 

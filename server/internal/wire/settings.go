@@ -86,6 +86,9 @@ func ReadSettings(m *qboundv1.Settings) (*Settings, error) {
 	if s.detail, err = ReadDetail("settings.detail.", m.GetDetail()); err != nil {
 		return nil, err
 	}
+	if d := s.detail; !d.queues && !d.flows && !d.response {
+		s.Solver.Summary = &queue.Summary{Quantiles: d.quantiles}
+	}
 	if s.transmission < 0 {
 		return nil, Invalid("settings.transmission_time", "%v is negative", s.transmission)
 	}

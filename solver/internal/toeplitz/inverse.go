@@ -19,45 +19,76 @@ const (
 	minScale = Tiny * 1e-5
 )
 
-// An Inverse solves (I − M)·x = b, and proves how close it came.
+// A Solver solves (I − M)·x = b, and bounds its residual.
+//
+// A transform resolves about 1e-16 of a vector's largest entry. To keep the
+// digits of a solution that falls like e^(−θx), the work is done on x·e^(θx),
+// for which the matrix is Toeplitz again.
+type Solver struct {
+	matrix shifted
+	theta  float64
+	scale  []float64 // e^(−θx); nil if θ is zero
+
+	mean, square float64 // of the moves, as scaling weighs them
+}
+
+// NewSolver prepares solves with the matrix of order n > 0 for k. The rate θ is from
+// zero to about k.DecayRate(n), and is rounded to 24 bits.
+func NewSolver(k Kernel, n int, theta float64) *Solver {
+	s := &Solver{theta: roundTo24Bits(theta)}
+	m := NewMatrix(k.tilted(s.theta), n)
+	s.mean, s.square = m.kernel.moments()
+	s.matrix = m.shift(1, 0.01*s.square/float64(n)/float64(n)+1e-14)
+	if s.theta != 0 {
+		s.scale = make([]float64, n)
+		exponentials(s.scale, -s.theta, 0)
+		for x := n - 1; x >= 0 && s.scale[x] < minScale; x-- {
+			s.scale[x] = minScale
+		}
+	}
+	return s
+}
+
+// Scale returns e^(−θx).
+func (s *Solver) Scale(x int) float64 {
+	if s.scale == nil {
+		return 1
+	}
+	return s.scale[x]
+}
+
+// LikelyGain estimates how many times its residual the error of a solution can be. That
+// is the time that the walk x → x − U takes to leave the grid, by drift or by diffusion.
+func (s *Solver) LikelyGain() float64 {
+	n := float64(s.matrix.n)
+	return 1 + n/(math.Abs(s.mean)+4*s.square/n+1/n/n)
+}
+
+// An Inverse is a Solver that proves how close it came.
 //
 // (I − M)⁻¹ has no negative entry. So if h satisfies (I − M)·h ≥ 1, an
 // approximate solution with residual r is within max|r|·h of the exact one,
 // entry by entry. That a positive such h exists also proves that I − M has an
 // inverse.
-//
-// A transform resolves about 1e-16 of a vector's largest entry. To keep the
-// digits of a solution that falls like e^(−θx), the work is done on x·e^(θx),
-// for which the matrix is Toeplitz again.
 type Inverse struct {
-	// Weight shapes the error of a solution; see Solve.
+	*Solver
+	// Weight shapes the error of a solution: the exact one is within
+	// residual·Weight[i] + Tiny of Solve's x[i].
 	Weight []float64
 	// Gain is the largest entry of h. No entry of Weight has a larger Norm.
 	Gain float64
-
-	matrix shifted
-	theta  float64
-	scale  []float64 // e^(−θx); nil if θ is zero
 }
 
-// Invert prepares solves with the matrix of order n > 0 for k. The rate θ is
-// zero or k.DecayRate(n).
+// Invert returns the Inverse of order n > 0 for k. The rate θ is zero or k.DecayRate(n).
 func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, error) {
-	m := NewMatrix(k.tilted(theta), n)
-	mean, square := m.kernel.moments()
-	inv := &Inverse{matrix: m.shift(1, 0.01*square/float64(n)/float64(n)+1e-14), theta: theta}
-	h, err := inv.exitTimes(ctx, mean, square)
+	s := NewSolver(k, n, theta)
+	h, err := s.exitTimes(ctx)
 	if err != nil {
 		return nil, err
 	}
-	inv.Gain, inv.Weight = simd.MaxAbs(h), h
-	if theta != 0 {
-		inv.scale = make([]float64, n)
-		exponentials(inv.scale, -theta, 0)
-		for x := n - 1; x >= 0 && inv.scale[x] < minScale; x-- {
-			inv.scale[x] = minScale
-		}
-		simd.Mul(h, h, inv.scale)
+	inv := &Inverse{Solver: s, Weight: h, Gain: simd.MaxAbs(h)}
+	if s.scale != nil {
+		simd.Mul(h, h, s.scale)
 	}
 	return inv, nil
 }
@@ -65,20 +96,20 @@ func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, erro
 // exitTimes returns a positive h with (I − M)·h ≥ 1. The least such h is the
 // mean time that the walk x → x − U takes to leave the grid. Under a strong
 // drift that is close to a line, and needs no solve.
-func (inv *Inverse) exitTimes(ctx context.Context, mean, square float64) ([]float64, error) {
-	m := inv.matrix
+func (s *Solver) exitTimes(ctx context.Context) ([]float64, error) {
+	m := s.matrix
 	h, image := simd.Zeros[float64](m.n), make([]float64, m.n)
-	switch drift := mean * float64(m.n); {
-	case drift > 8*square:
+	switch drift := s.mean * float64(m.n); {
+	case drift > 8*s.square:
 		for x := range h {
 			h[x] = float64(x + m.kernel.last())
 		}
-	case drift < -8*square:
+	case drift < -8*s.square:
 		for x := range h {
 			h[x] = float64(m.n - 1 - x - m.kernel.First)
 		}
 	default:
-		if _, err := inv.solve(ctx, h, slices.Repeat([]float64{1}, m.n), 0.02); err != nil {
+		if _, err := s.solve(ctx, h, slices.Repeat([]float64{1}, m.n), 0.02); err != nil {
 			return nil, err
 		}
 	}
@@ -101,45 +132,45 @@ func (inv *Inverse) Decay() Decay {
 }
 
 // Norm returns the largest |b[x]|·e^(θx). Residuals are measured in this norm.
-func (inv *Inverse) Norm(b []float64) float64 {
-	if inv.scale == nil {
+func (s *Solver) Norm(b []float64) float64 {
+	if s.scale == nil {
 		return simd.MaxAbs(b)
 	}
 	norm := 0.0
-	for x, s := range inv.scale {
-		if v := math.Abs(b[x]); v > norm*s {
-			norm = v / s
+	for x, scale := range s.scale {
+		if v := math.Abs(b[x]); v > norm*scale {
+			norm = v / scale
 		}
 	}
 	return norm
 }
 
-// Solve returns x with the exact solution within residual·Weight[i] + Tiny of
-// x[i], leaving room for a few more roundings by the caller. It aims for a
-// residual of tolerance, or what rounding allows. The entries of b may be as
-// inexact as the kernel's, and must be zero where e^(−θx) is below Tiny.
-func (inv *Inverse) Solve(ctx context.Context, b []float64, tolerance float64) (x []float64, residual float64, err error) {
-	if inv.scale != nil {
+// Solve returns x, and a bound on the Norm of the exact b − (I − M)·x that leaves room for
+// a few more roundings by the caller. It aims for a residual of tolerance, or what
+// rounding allows. The entries of b may be as inexact as the kernel's, and must be zero
+// where e^(−θx) is below Tiny.
+func (s *Solver) Solve(ctx context.Context, b []float64, tolerance float64) (x []float64, residual float64, err error) {
+	if s.scale != nil {
 		b = slices.Clone(b)
-		for i, s := range inv.scale {
-			b[i] /= s
+		for i, scale := range s.scale {
+			b[i] /= scale
 		}
 	}
 	x = simd.Zeros[float64](len(b))
-	if residual, err = inv.solve(ctx, x, b, tolerance); err != nil {
+	if residual, err = s.solve(ctx, x, b, tolerance); err != nil {
 		return nil, 0, err
 	}
-	// h ≥ 1, so a relative error in x can be charged to the residual.
-	residual += (inv.matrix.kernel.Error+2*expError)*simd.MaxAbs(b) + 2*expError*simd.MaxAbs(x)
-	if inv.scale != nil {
-		simd.Mul(x, x, inv.scale)
+	// A relative error in x changes the residual by at most twice as much.
+	residual += (s.matrix.kernel.Error+2*expError)*simd.MaxAbs(b) + 4*expError*simd.MaxAbs(x)
+	if s.scale != nil {
+		simd.Mul(x, x, s.scale)
 	}
 	return x, residual, nil
 }
 
 // solve improves x, which starts as zero, and returns a bound on the entries of
 // the exact b − (I − M)·x.
-func (inv *Inverse) solve(ctx context.Context, x, b []float64, tolerance float64) (float64, error) {
+func (s *Solver) solve(ctx context.Context, x, b []float64, tolerance float64) (float64, error) {
 	r := slices.Clone(b)
 	size := simd.MaxAbs(b)
 	residual, inexact := size, 0.0
@@ -148,10 +179,10 @@ func (inv *Inverse) solve(ctx context.Context, x, b []float64, tolerance float64
 		if residual <= goal {
 			return residual + inexact, nil
 		}
-		if _, err := inv.matrix.improve(ctx, x, r, max(goal/residual/2, 1e-13)); err != nil {
+		if _, err := s.matrix.improve(ctx, x, r, max(goal/residual/2, 1e-13)); err != nil {
 			return 0, err
 		}
-		inexact = inv.matrix.Mul(r, x) + 4*roundoff*(size+simd.MaxAbs(x))
+		inexact = s.matrix.Mul(r, x) + 4*roundoff*(size+simd.MaxAbs(x))
 		simd.Sub(r, r, x)
 		simd.AddScaled(r, 1, b)
 		residual = simd.MaxAbs(r)

@@ -83,6 +83,14 @@ func (k Kernel) DecayRate(n int) float64 {
 	})
 }
 
+// Growth bounds E[e^(θU)] from above, for a θ of 24 bits.
+func (k Kernel) Growth(theta float64) float64 { return k.growth(make([]float64, len(k.Taps)), theta) }
+
+func (k Kernel) growth(scratch []float64, theta float64) float64 {
+	exponentials(scratch, theta, k.First)
+	return simd.Dot(scratch, k.Taps)*(1+k.Error+expError+float64(len(k.Taps)+4)*roundoff) + Tiny
+}
+
 // A Decay proves that no entry of Mᵗ·1 exceeds e^(Offset − Rate·t).
 type Decay struct {
 	Offset, Rate float64
@@ -122,11 +130,7 @@ func (k Kernel) ChernoffToward(sign float64, n, t int) Decay {
 		reach = -k.First
 	}
 	scratch := make([]float64, len(k.Taps))
-	rate := func(theta float64) float64 {
-		exponentials(scratch, sign*theta, k.First)
-		inexact := k.Error + expError + float64(len(k.Taps)+4)*roundoff
-		return -math.Log(simd.Dot(scratch, k.Taps)*(1+inexact) + Tiny)
-	}
+	rate := func(theta float64) float64 { return -math.Log(k.growth(scratch, sign*theta)) }
 	// The exponent θn − t·rate(θ) is convex: go on while it falls.
 	theta := bisect(0.1/float64(n), maxExponent/1.1/float64(max(reach, 1)), 0.1, func(theta float64) bool {
 		further := roundTo24Bits(1.05 * theta)
