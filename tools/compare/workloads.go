@@ -27,21 +27,23 @@ func logNormal(rng *rand.Rand, load float64) float64 {
 	return load * math.Exp(0.2*rng.NormFloat64()-0.02)
 }
 
-var workloads = []workload{
-	{"backbone", 40 * time.Millisecond, 4_400_000, 3_000_000, 1000, 90_000, 90_000, func(rng *rand.Rand, _ int) float64 {
+var workloads = []workload{backbone, tenHours, deep, uncoupled}
+
+var (
+	backbone = workload{"backbone", 40 * time.Millisecond, 4_400_000, 3_000_000, 1000, 90_000, 90_000, func(rng *rand.Rand, _ int) float64 {
 		return distuv.Gamma{Alpha: 24, Beta: 24 / 0.994, Src: rng}.Rand()
-	}},
-	{"ten-hours", 40 * time.Millisecond, 12_000, 3_000_000, 1000, 15_000, 922_873, func(rng *rand.Rand, period int) float64 {
+	}}
+	tenHours = workload{"ten-hours", 40 * time.Millisecond, 12_000, 3_000_000, 1000, 15_000, 922_873, func(rng *rand.Rand, period int) float64 {
 		burst := rng.ExpFloat64()
 		return (0.5 + 0.3*math.Sin(float64(period)/5)) * burst * burst / 2
-	}},
-	{"deep", time.Millisecond, 100_000_000, 256_000_000, 4000, 10_000, 60_000, func(rng *rand.Rand, period int) float64 {
+	}}
+	deep = workload{"deep", time.Millisecond, 100_000_000, 256_000_000, 4000, 10_000, 60_000, func(rng *rand.Rand, period int) float64 {
 		return logNormal(rng, 0.7+0.055*float64(period%6))
-	}},
-	{"uncoupled", time.Millisecond, 100_000_000, 2_000_000_000, 250_000, 10_000, 20_000, func(rng *rand.Rand, _ int) float64 {
+	}}
+	uncoupled = workload{"uncoupled", time.Millisecond, 100_000_000, 2_000_000_000, 250_000, 10_000, 20_000, func(rng *rand.Rand, _ int) float64 {
 		return logNormal(rng, 0.999)
-	}},
-}
+	}}
+)
 
 // write writes the traffic, a slot a line.
 func (w workload) write(path string) error {
@@ -53,17 +55,30 @@ func (w workload) write(path string) error {
 	return os.WriteFile(path, text, 0o600)
 }
 
-// flags returns the arguments of qbound.
-func (w workload) flags(path string) []string {
+// traceFlags returns the arguments that every command of qbound needs.
+func (w workload) traceFlags(command, path string) []string {
 	return []string{
-		"analyze", path, "--values", "bits", "--models", "independent", "--output", "json",
+		command, path, "--values", "bits", "--buffer", fmt.Sprint(w.buffer, "bit"),
 		"--slot", w.slot.String(), "--period", (w.slot * time.Duration(w.period)).String(),
-		"--capacity", fmt.Sprint(w.service*int(time.Second/w.slot), "bit/s"),
-		"--buffer", fmt.Sprint(w.buffer, "bit"), "--unit", fmt.Sprint(w.unit, "bit"),
 	}
 }
 
-// arguments returns the arguments of a peer: the FFTW or the SciPy program.
-func (w workload) arguments(path string) []string {
+// analyze returns qbound's arguments as people type them, with no solver flags.
+func (w workload) analyze(path string) []string {
+	return append(w.traceFlags("analyze", path), "--capacity", fmt.Sprint(w.service*int(time.Second/w.slot), "bit/s"))
+}
+
+// analyzeOnGrid returns the arguments that make qbound solve what the peers do.
+func (w workload) analyzeOnGrid(path string) []string {
+	return append(w.analyze(path), "--models", "independent", "--unit", fmt.Sprint(w.unit, "bit"))
+}
+
+// size returns the arguments that ask qbound for the least capacity.
+func (w workload) size(path string) []string {
+	return append(w.traceFlags("size", path), "--max-loss", "0.1%")
+}
+
+// peerArguments returns the arguments of a peer: the FFTW or the SciPy program.
+func (w workload) peerArguments(path string) []string {
 	return []string{path, strconv.Itoa(w.service), strconv.Itoa(w.buffer), strconv.Itoa(w.unit), strconv.Itoa(w.period)}
 }
