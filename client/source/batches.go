@@ -87,7 +87,7 @@ func (b *batcher) close(bits float64) error {
 
 // closeWith is close for a slot that comes with a device's counts. It starts a new
 // batch unless the same counts are known as in the slots in hand.
-func (b *batcher) closeWith(bits float64, counts measure.Counts) error {
+func (b *batcher) closeWith(bits float64, counts *measure.Counts) error {
 	if math.IsNaN(bits) {
 		return b.skip(1)
 	}

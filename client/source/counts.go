@@ -15,6 +15,9 @@ type countColumns []*table.CountColumn
 
 // read returns the current row's value in each column.
 func (columns countColumns) read() ([]measure.Value, error) {
+	if len(columns) == 0 {
+		return nil, nil
+	}
 	values := make([]measure.Value, len(columns))
 	for i, c := range columns {
 		if err := c.Read(&values[i]); err != nil {
@@ -24,16 +27,15 @@ func (columns countColumns) read() ([]measure.Value, error) {
 	return values, nil
 }
 
-// volumes returns the counts of a row that covers one step of time.
-func (columns countColumns) volumes(values []measure.Value, step time.Duration) (counts measure.Counts, err error) {
-	counts = measure.UnknownCounts()
+// volumes sets in counts, which must be unknown, those of a row that covers one step of time.
+func (columns countColumns) volumes(counts *measure.Counts, values []measure.Value, step time.Duration) (err error) {
 	for i, c := range columns {
 		scale := measure.NewScale(c.Kind, step)
 		if counts[c.Count], err = scale.Volume(&values[i]); err != nil {
 			break
 		}
 	}
-	return counts, err
+	return err
 }
 
 var readingKinds = [measure.NumCounts]qboundv1.ReadingKind{

@@ -32,6 +32,7 @@ type series struct {
 	scale   measure.Scale
 	out     *batcher
 
+	row     amounts        // the latest; a count with no column stays unknown
 	waiting []waitingRow   // in order of time
 	recent  []placedRow    // the rows last placed, in order
 	steps   int64          // since slot 0 began, known or not
@@ -84,6 +85,7 @@ func (r *Reader) openSeries(s *points, stated time.Duration) error {
 	g := &series{
 		grid: grid{step: step}, points: s, columns: r.counts, slot: o.Slot, perSlot: perSlot,
 		scale: measure.NewScale(o.Values.kind(), step), rates: o.Values.kind().IsRate(), out: &r.out,
+		row: amounts{device: measure.UnknownCounts()},
 	}
 	r.stages, r.partial = append(r.stages, g.account), perSlot > 1
 	r.run = func() error {
@@ -149,7 +151,7 @@ func (g *series) run() error {
 		}
 	}
 	if g.steps%g.perSlot != 0 {
-		err = cmp.Or(g.out.closeWith(g.bits, g.counts), err)
+		err = cmp.Or(g.close(), err)
 	}
 	switch {
 	case !errors.Is(err, io.EOF):
@@ -164,20 +166,18 @@ func (g *series) run() error {
 
 // add puts a row among those that wait, unless it is a repeat. Nearly every row is
 // the one that is due, and is placed at once.
-func (g *series) add(p *point) error {
+func (g *series) add(p *point) (err error) {
 	if p.at == farTime {
 		g.outliers++
 		return nil
 	}
-	bits, err := g.scale.Volume(&p.Value)
-	if err != nil {
+	row := &g.row
+	if row.bits, err = g.scale.Volume(&p.Value); err != nil {
 		return p.errorf("%w", err)
 	}
-	counts, err := g.columns.volumes(p.counts, g.step)
-	if err != nil {
+	if err := g.columns.volumes(&row.device, p.counts, g.step); err != nil {
 		return p.errorf("%w", err)
 	}
-	row := amounts{bits, counts}
 	if n := len(g.recent); n > 0 && p.at <= g.recent[n-1].at {
 		i, found := slices.BinarySearchFunc(g.recent, p.at, func(r placedRow, at time.Duration) int { return cmp.Compare(r.at, at) })
 		if !found {
@@ -185,7 +185,7 @@ func (g *series) add(p *point) error {
 				Mendf("sort the rows by time").
 				Mendf("{pass} {time-zone} if the clocks went back")
 		}
-		g.countRepeat(g.recent[i].amounts, row)
+		g.countRepeat(&g.recent[i].amounts, row)
 		return nil
 	}
 	i := len(g.waiting)
@@ -196,16 +196,16 @@ func (g *series) add(p *point) error {
 	}
 	for ; i > 0 && g.waiting[i-1].at >= p.at; i-- {
 		if g.waiting[i-1].at == p.at {
-			g.countRepeat(g.waiting[i-1].amounts, row)
+			g.countRepeat(&g.waiting[i-1].amounts, row)
 			return nil
 		}
 		g.waiting[i-1].overtaken = true
 	}
-	g.waiting = slices.Insert(g.waiting, i, waitingRow{point: *p, amounts: row})
+	g.waiting = slices.Insert(g.waiting, i, waitingRow{point: *p, amounts: *row})
 	return nil
 }
 
-func (g *series) countRepeat(first, again amounts) {
+func (g *series) countRepeat(first, again *amounts) {
 	// Unlike ==, these take one NaN as equal to another.
 	if cmp.Compare(first.bits, again.bits) == 0 && slices.Compare(first.device[:], again.device[:]) == 0 {
 		g.repeats++
@@ -264,7 +264,7 @@ func (g *series) release() error {
 	case missed < 0 && g.steps < g.nextExtra:
 		return mendIrregular(row.errorf("its time is less than a step of %s after the row before", wording.Duration(g.step)))
 	}
-	g.remember(row.at, row.amounts)
+	g.remember(row.at, &row.amounts)
 	if missed < 0 && !last { // no row competes with the last for the step that is due
 		g.leaveOutExtra()
 		return nil
@@ -274,15 +274,15 @@ func (g *series) release() error {
 		return err
 	}
 	g.advance(row.at, missed)
-	return g.place(row.amounts)
+	return g.place(&row.amounts)
 }
 
 // remember adds a row to the recent ones.
-func (g *series) remember(at time.Duration, row amounts) {
+func (g *series) remember(at time.Duration, row *amounts) {
 	if len(g.recent) == 2*recentRows {
 		g.recent = append(g.recent[:0], g.recent[recentRows:]...)
 	}
-	g.recent = append(g.recent, placedRow{at, row})
+	g.recent = append(g.recent, placedRow{at, *row})
 }
 
 // leaveOutExtra passes over a row that has no step. If it is a volume, it may hold
@@ -296,15 +296,22 @@ func (g *series) leaveOutExtra() {
 }
 
 // place adds the next step to its slot.
-func (g *series) place(row amounts) error {
+func (g *series) place(row *amounts) error {
 	g.bits += row.bits
-	g.counts.Add(row.device)
+	if len(g.columns) > 0 {
+		g.counts.Add(&row.device)
+	}
 	g.steps++
 	if g.steps%g.perSlot != 0 {
 		return nil
 	}
-	bits, counts := g.bits, g.counts
+	err := g.closeOnTime()
 	g.bits, g.counts = 0, measure.Counts{}
+	return err
+}
+
+// closeOnTime is close for a slot that has all its steps.
+func (g *series) closeOnTime() error {
 	if c := &g.out.clock; c.aligned() {
 		// A poller that is a little slow or fast has fewer or more rows than the clock has
 		// steps. Once that comes to a whole slot, one is left unknown, or left out.
@@ -319,7 +326,15 @@ func (g *series) place(row amounts) error {
 			}
 		}
 	}
-	return g.out.closeWith(bits, counts)
+	return g.close()
+}
+
+// close appends the open slot to the batch.
+func (g *series) close() error {
+	if len(g.columns) == 0 {
+		return g.out.close(g.bits)
+	}
+	return g.out.closeWith(g.bits, &g.counts)
 }
 
 // skip passes over unknown steps.

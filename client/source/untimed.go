@@ -81,11 +81,11 @@ func (r *untimedRows) readRow() error {
 	if err != nil {
 		return err
 	}
-	counts, err := r.counts.volumes(values, r.slot)
-	if err != nil {
+	counts := measure.UnknownCounts()
+	if err := r.counts.volumes(&counts, values, r.slot); err != nil {
 		return report.AtLine(r.table.Line(), err)
 	}
-	return r.out.closeWith(bits, counts)
+	return r.out.closeWith(bits, &counts)
 }
 
 // readWholeNumbers takes the fast path as far as it goes.

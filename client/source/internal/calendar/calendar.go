@@ -89,6 +89,10 @@ type parser struct {
 // 09:00 - 09:05, it returns the start.
 func Parse(text []byte) (Stamp, bool) {
 	p := parser{rest: text}
+	if p.parseISO() {
+		return p.Stamp, true
+	}
+	p = parser{rest: text}
 	if !p.parse() {
 		return Stamp{}, false
 	}

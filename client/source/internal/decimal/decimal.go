@@ -18,26 +18,26 @@ type Number struct {
 // Parse reads a number such as 12, -0.5 or 1.25e6, and nothing looser.
 func Parse(text []byte) (d Number, ok bool) {
 	text, negative := cutSign(text)
-	point := false
-	for ; len(text) > 0; text = text[1:] {
-		c := text[0]
-		if c == '.' && !point {
-			point = true
-			continue
-		}
-		if c < '0' || c > '9' {
-			break
-		}
-		ok = true
-		if d.Digits < 1e18 {
-			d.Digits = d.Digits*10 + uint64(c-'0')
+	point, i := -1, 0
+	for ; i < len(text); i++ {
+		digit := text[i] - '0'
+		if digit > 9 {
+			if text[i] != '.' || point >= 0 {
+				break
+			}
+			point = i
+		} else if d.Digits < 1e18 {
+			d.Digits = d.Digits*10 + uint64(digit)
 		} else {
 			d.Exp++
 		}
-		if point {
-			d.Exp--
-		}
 	}
+	ok = i > 0
+	if point >= 0 {
+		d.Exp -= i - point - 1
+		ok = i > 1
+	}
+	text = text[i:]
 	if ok && len(text) > 0 {
 		var exp int
 		exp, ok = parseExponent(text)

@@ -2,9 +2,11 @@ package input
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math/bits"
 
 	"github.com/qbound/qbound/client/source/internal/report"
 	"github.com/qbound/qbound/internal/advice"
@@ -82,9 +84,7 @@ func (l *Lines) scan(c *Cursor) ([]byte, error) {
 			}
 		}
 		text := l.unread[c.offset:]
-		for n < len(text) && text[n] != '\n' && text[n] != '\r' {
-			n++
-		}
+		n += lineLength(text[n:])
 		switch {
 		case n > MaxLineBytes:
 			return nil, report.AtLine(c.number+1, fmt.Errorf("it is longer than %d KiB; put each sample on a line of its own", MaxLineBytes>>10))
@@ -99,6 +99,25 @@ func (l *Lines) scan(c *Cursor) ([]byte, error) {
 			return nil, Explain(l.err)
 		}
 	}
+}
+
+// lineLength returns the index of the first LF or CR in text, or else its length.
+func lineLength(text []byte) int {
+	const each = 0x0101010101010101
+	n := 0
+	for ; n+8 <= len(text); n += 8 {
+		// Taking 1 from each byte sets the top bit of the first that is zero, and of none
+		// before it that had it clear.
+		word := binary.LittleEndian.Uint64(text[n:])
+		lf, cr := word^'\n'*each, word^'\r'*each
+		if ends := ((lf-each)&^lf | (cr-each)&^cr) & (0x80 * each); ends != 0 {
+			return n + bits.TrailingZeros64(ends)/8
+		}
+	}
+	for n < len(text) && text[n] != '\n' && text[n] != '\r' {
+		n++
+	}
+	return n
 }
 
 // fill adds to unread. With keep, it overwrites nothing that has been returned.

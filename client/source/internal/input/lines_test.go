@@ -3,6 +3,7 @@ package input
 import (
 	"errors"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -49,5 +50,20 @@ func TestDiscard(t *testing.T) {
 	l.Discard(len("b\nc\n"), 2)
 	if got, err := l.Next(); string(got) != "d" || err != nil || l.Line() != 4 {
 		t.Errorf("line %d is %q with the error %v, want line 4, d", l.Line(), got, err)
+	}
+}
+
+func TestLineLength(t *testing.T) {
+	const alphabet = "\n\r\x00\t\x0b\x0c\x0e\x8a\x8d\xff1,"
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 10_000 {
+		text := make([]byte, rng.IntN(30))
+		for i := range text {
+			text[i] = alphabet[rng.IntN(len(alphabet))]
+		}
+		want := slices.IndexFunc(append(slices.Clip(text), '\n'), func(c byte) bool { return c == '\n' || c == '\r' })
+		if got := lineLength(text); got != want {
+			t.Fatalf("%q: got %d, want %d", text, got, want)
+		}
 	}
 }

@@ -27,7 +27,7 @@ func UnknownCounts() Counts { return Counts{math.NaN(), math.NaN(), math.NaN(), 
 
 // Add extends c by the next stretch of time. What is unknown in either is unknown
 // in the two together.
-func (c *Counts) Add(next Counts) {
+func (c *Counts) Add(next *Counts) {
 	for count, n := range next {
 		if Count(count) == PeakQueue {
 			c[count] = max(c[count], n)

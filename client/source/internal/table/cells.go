@@ -86,7 +86,11 @@ func (d delimiter) split(dst [][]byte, line []byte) ([][]byte, error) {
 			cell, line = line[1:end], line[end+1:]
 		}
 		end := d.index(line)
-		if bare := bytes.TrimSpace(line[:end]); !quoted {
+		bare := line[:end]
+		if end == 0 || !isInk(bare[0]) || !isInk(bare[end-1]) { // which saves nearly every cell a call
+			bare = bytes.TrimSpace(bare)
+		}
+		if !quoted {
 			dst = append(dst, bare)
 		} else if len(bare) == 0 {
 			dst = append(dst, bytes.TrimSpace(cell))
@@ -141,6 +145,9 @@ func closingQuote(text []byte) int {
 	}
 	return -1
 }
+
+// isInk reports whether c is one of ASCII's letters, digits or signs.
+func isInk(c byte) bool { return '!' <= c && c <= '~' }
 
 func isFilled(cell []byte) bool { return len(cell) > 0 }
 

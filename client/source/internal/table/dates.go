@@ -15,6 +15,12 @@ import (
 
 var dateOrders = map[string]calendar.Order{"dmy": calendar.DayFirst, "mdy": calendar.MonthFirst, "ymd": calendar.YearFirst}
 
+// The dates that are read lie between these, within ±2⁶² ns of 1970.
+var (
+	earliest = time.Date(1825, time.January, 1, 0, 0, 0, 0, time.UTC)
+	latest   = time.Date(2115, time.January, 1, 0, 0, 0, 0, time.UTC)
+)
+
 // IsDateOrder reports whether name can be the [Options.DateOrder].
 func IsDateOrder(name string) bool { return dateOrders[name] != 0 }
 
@@ -37,7 +43,7 @@ type dates struct {
 	started bool
 	first   time.Duration // the time of the first row
 	last    time.Duration // that of the row before
-	wall    time.Time     // what its clock showed
+	wall    time.Time     // what its clock showed, if it has no year
 	step    time.Duration // the latest change of time from one row to the next
 	summer  summerTime
 }
@@ -119,7 +125,7 @@ func (d *dates) read(cell []byte) (time.Duration, error) {
 		}
 	}
 	wall := s.Wall(order)
-	if wall.Year() < 1825 || wall.Year() > 2114 {
+	if wall.Before(earliest) || !wall.Before(latest) {
 		return 0, ErrFarTime
 	}
 	at := time.Duration(wall.UnixNano()) - s.Offset
@@ -143,7 +149,10 @@ func (d *dates) read(cell []byte) (time.Duration, error) {
 	} else if at != d.last {
 		d.step = at - d.last
 	}
-	d.last, d.wall, d.started = at, wall.Add(-s.Offset), true
+	if d.yearless {
+		d.wall = wall.Add(-s.Offset)
+	}
+	d.last, d.started = at, true
 	return at, nil
 }
 

@@ -76,6 +76,9 @@ func (n *numberReader) plain(number []byte) ([]byte, error) {
 }
 
 func (n *numberReader) noteWhole(digits []byte) {
+	if n.large && n.small {
+		return
+	}
 	digits = bytes.TrimLeft(digits, "0")
 	n.large = n.large || len(digits) > 3
 	n.small = n.small || 0 < len(digits) && len(digits) <= 3

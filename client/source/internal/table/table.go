@@ -235,7 +235,8 @@ func (t *Table) hasTotalCaption() bool {
 	for _, i := range t.captions {
 		switch cell := t.row[i]; {
 		case t.HasTimes():
-			if isAny(bytes.TrimSuffix(cell, []byte(":")), totals) {
+			numbered := isFilled(cell) && isDigit(cell[len(cell)-1]) // as most ports' names are, and no total's
+			if !numbered && isAny(bytes.TrimSuffix(cell, []byte(":")), totals) {
 				return true
 			}
 		case isSummary(cell), bytes.IndexByte(cell, ' ') > 0 && mentionsSummary(cell): // "Sum of all", but not "max-router"
