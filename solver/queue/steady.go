@@ -9,6 +9,10 @@ import (
 	"github.com/qbound/qbound/solver/histogram"
 )
 
+// maxExactCells is the largest grid that is tried as a last resort. It is tuned, to take
+// under a second.
+const maxExactCells = 1 << 18
+
 // A SteadyState bounds a queue in the long run.
 type SteadyState struct {
 	Measures
@@ -48,7 +52,34 @@ func (p *problem) steadyState(ctx context.Context) (*SteadyState, error) {
 		res = narrower(res, other)
 		res.Grid.Limited = true
 	}
+	if res.Grid.Limited && p.queue.RED == nil {
+		if res, err = p.lastResort(ctx, res); err != nil {
+			return nil, err
+		}
+	}
 	return &SteadyState{Measures: res.Average, Coupled: res.Coupled, CouplingSlot: res.CouplingSlot, Grid: res.Grid}, nil
+}
+
+// lastResort narrows a steady state that refining has left wide, as when the buffer holds more
+// moves than a grid has cells. Unless the grid was chosen for it, it tries one of any size
+// that fits. It also bounds the loss with no grid at all.
+func (p *problem) lastResort(ctx context.Context, res *Result) (*Result, error) {
+	q, lo, up := p.queue, p.arrivals[lower], p.arrivals[upper]
+	if o := p.options; o.Unit == 0 && o.MaxCells == 0 && o.Bins == 0 && o.Method == Direct && lo == up {
+		exact := *p
+		exact.options.Unit = divisor(q.Buffer, q.Buffer, q.Service, up.Values, maxExactCells)
+		if exact.options.Unit > 0 && exact.options.Unit < res.Grid.Unit {
+			other, err := exact.refinedSteady(ctx)
+			if err != nil {
+				return nil, err
+			}
+			res = narrower(res, other)
+		}
+	}
+	m := &res.Average
+	m.Loss = m.Loss.Meet(Bracket{lo.steadyLoss(q).Lower, up.steadyLoss(q).Upper})
+	m.conserve(q, p.offered, Bracket{})
+	return res, nil
 }
 
 // refinedSteady is Period.refined for the steady state, which is the result's Average.

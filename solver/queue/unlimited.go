@@ -13,13 +13,7 @@ const (
 	// unlimited queue is cut off. What is left out is e^−37 = 8.5e-17 of the bound
 	// there, and 37 is the least whole number that puts this under roundoff.
 	cutoffExponent = 37
-	// maxExponent keeps e^x finite: float64 overflows at e^709.8.
-	maxExponent = 700
-	// expRoundings covers the error of e^x in units of roundoff. Two roundings in x
-	// become a relative error of 2·x·roundoff, and 100 more is ample for the rest.
-	expRoundings = 2*maxExponent + 100
-	// expMargin is a far more generous allowance for the same error, where it costs
-	// nothing.
+	// expMargin is a generous allowance for the error of e^x, where that costs nothing.
 	expMargin = 1e-9
 )
 
@@ -41,7 +35,7 @@ func (q Queue) unlimited(ctx context.Context, l Load, o Options) (*SteadyState, 
 		return nil, err
 	}
 	a, service := in.arrivals[upper], in.queue.Service
-	theta := a.decayRate(service)
+	theta := a.decayRate(service, 1)
 	if theta == 0 {
 		return in.unstable(), nil
 	}
@@ -86,15 +80,7 @@ func (q Queue) unlimited(ctx context.Context, l Load, o Options) (*SteadyState, 
 //
 // E[I²] is at least E[I]², and at most E[I] times the longest fall.
 func (a *arrivals) unlimitedMean(service float64) Bracket {
-	var sum float64
-	for i, v := range a.Values {
-		term := (v - service) * (v - service)
-		if a.Weights != nil {
-			term *= a.Weights[i]
-		}
-		sum += term
-	}
-	square := Bracket{sum, sum}.Over(a.total).widen(a.inexact + float64(2*len(a.Values)+8)*roundoff)
+	square := a.meanSquare(service)
 	idle := Bracket{service, service}.Minus(a.meanBound())
 	if !(idle.Lower > 0 && square.Lower > toeplitz.Tiny) {
 		return Bracket{0, math.Inf(1)}
@@ -119,46 +105,3 @@ func (in *checkedLoad) unstable() *SteadyState {
 	return s
 }
 
-// decayRate returns a θ > 0 with E[e^(θ(A − S))] ≤ 1, close to the largest, or
-// zero if it finds none.
-func (a *arrivals) decayRate(service float64) float64 {
-	if a.meanBound().Upper >= service {
-		return 0
-	}
-	if a.most <= service {
-		return math.Inf(1)
-	}
-	holds := func(theta float64) bool {
-		var gain, loss float64
-		for i, v := range a.Values {
-			term := math.Expm1(theta * (v - service))
-			if a.Weights != nil {
-				term *= a.Weights[i]
-			}
-			gain, loss = gain+max(term, 0), loss-min(term, 0)
-		}
-		return gain*(1+a.inexact+float64(2*len(a.Values)+expRoundings)*roundoff) <= loss
-	}
-	// Step down from the largest θ until one holds, and then bisect on a log scale.
-	const (
-		stride      = 16    // any factor would do
-		minExponent = 1e-15 // below it, e^x is 1 but for a few roundings
-		closeEnough = 1.001 // a θ that is 0.1% low puts the cutoff 0.1% further out
-	)
-	hi := maxExponent / (a.most - service)
-	lo := hi
-	for ; !holds(lo); lo /= stride {
-		hi = lo
-		if lo*(a.most-service) < minExponent {
-			return 0
-		}
-	}
-	for hi > closeEnough*lo {
-		if mid := math.Sqrt(lo * hi); holds(mid) {
-			lo = mid
-		} else {
-			hi = mid
-		}
-	}
-	return lo
-}
