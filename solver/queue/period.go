@@ -75,7 +75,7 @@ func (p *problem) newPeriod(ctx context.Context) (*Period, error) {
 	period := &Period{problem: p, refiner: p.newRefiner(Empty())}
 	if p.sketchable(period.refiner) {
 		var err error
-		if period.sketch, err = p.sketched(ctx); unlessUnproven(err) != nil {
+		if period.sketch, err = p.sketched(ctx, period.refiner); unlessUnproven(err) != nil {
 			return nil, err
 		}
 	}

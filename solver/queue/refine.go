@@ -19,6 +19,8 @@ const (
 	cellsPerDrift = 24
 	// minFirstCells is a grid so quick to solve that a coarser one saves nothing.
 	minFirstCells = 256
+	// shallowCells is a first guess so small that no other method is worth trying.
+	shallowCells = 400
 	// maxFirstVerdictCells caps the first grid with Options.VerdictOnly. A coarse
 	// grid decides any figure that is not close to its limit.
 	maxFirstVerdictCells = 1 << 10
@@ -81,6 +83,7 @@ type refiner struct {
 	maxCells int
 	padding  float64 // the zeros that a transform adds, as a share of the cells
 	excess   float64 // how many times too wide the last grid's brackets were
+	shallow  bool    // the first guess was at most shallowCells
 	limited  bool    // the last grid missed the goal, or left the verdict undecided
 }
 
@@ -138,10 +141,15 @@ func (p *problem) refinerFrom(cells, steps, padding float64, start Distribution)
 		r.unit = max(a.most, q.Service, 1)
 		return r
 	}
+	if q.Service-a.most >= q.Buffer && start.Upper[0] == 0 { // every slot ends empty
+		r.unit = q.Buffer
+		return r
+	}
 	r.maxCells = p.cellBudget(steps)
 	if o.VerdictOnly {
 		cells = min(cells, maxFirstVerdictCells)
 	}
+	r.shallow = cells <= shallowCells
 	r.grow(max(cells, minFirstCells))
 
 	// Look for a unit that divides the buffer, every move and the start.

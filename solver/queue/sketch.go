@@ -16,6 +16,7 @@ import (
 // where they need it. Refining a sketch makes a new one.
 type sketch struct {
 	*problem
+	maxCells int // in a band
 	profile  *profile
 	envelope envelope
 	gap      float64 // between gmin and gmax before the last slot
@@ -44,8 +45,8 @@ func (l layer) at(x float64) Bracket {
 
 // newSketch returns a sketch with no bands. Its error is toeplitz.ErrUnproven if the period
 // cannot be shown to couple.
-func (p *problem) newSketch(ctx context.Context) (*sketch, error) {
-	s := &sketch{problem: p, profile: p.newProfile(), mean: Bracket{0, p.queue.Buffer}}
+func (p *problem) newSketch(ctx context.Context, maxCells int) (*sketch, error) {
+	s := &sketch{problem: p, maxCells: maxCells, profile: p.newProfile(), mean: Bracket{0, p.queue.Buffer}}
 	if s.profile == nil {
 		return nil, toeplitz.ErrUnproven
 	}
@@ -60,7 +61,7 @@ func (p *problem) newSketch(ctx context.Context) (*sketch, error) {
 	if half := p.queue.Buffer / 2; half/(drift+(a.variance+drift*drift)/half) > 2*patience {
 		return nil, toeplitz.ErrUnproven
 	}
-	m := p.newMesh(p.queue.Buffer, p.fittedCells(p.queue.Buffer, exitTimeCells), coarseParts, 0)
+	m := p.newMesh(p.queue.Buffer, s.fittedCells(p.queue.Buffer, exitTimeCells), coarseParts, 0)
 	ones := outline{slices.Repeat([]float64{1}, m.cells), make([]float64, m.cells+1)}
 	times, err := m.solve(ctx, ones, 0)
 	if err != nil {
@@ -88,7 +89,7 @@ func (s *sketch) solveOn(ctx context.Context, reach, cells, theta float64, maxPa
 		return solve(s.newMesh(reach, cells, maxParts, theta))
 	}
 	first := s.fittedCells(reach, cells)
-	if err := try(first); !errors.Is(err, toeplitz.ErrUnproven) || first == s.maxBandCells() {
+	if err := try(first); !errors.Is(err, toeplitz.ErrUnproven) || first == s.maxCells {
 		return err
 	}
 	return try(s.fittedCells(reach, float64(first)*unprovenGrowth))

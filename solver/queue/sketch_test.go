@@ -95,7 +95,7 @@ func TestBandHoldsTheSteadyTailEverywhere(t *testing.T) {
 func TestSketchesHoldTheExactValues(t *testing.T) {
 	var sketches, layered, cutOff int
 	eachSketchCase(t, 300, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
-		s, err := p.newSketch(t.Context())
+		s, err := p.newSketch(t.Context(), maxBandCells)
 		for layers := 1 + rng.IntN(3); layers > 0 && err == nil; layers-- {
 			reach := p.queue.Buffer
 			if s.envelope.theta > 0 && rng.IntN(2) == 0 {

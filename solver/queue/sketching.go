@@ -19,8 +19,9 @@ const (
 	fineParts, coarseParts = 16, 2
 	// maxLayers keeps refining from going on for long, as minBandGrowth does.
 	maxLayers, minBandGrowth = 6, 1.2
-	// maxBandCells is where rounded chains become the better way.
-	maxBandCells = 1 << 14
+	// Rounded chains become the better way where a band would take more than roundedGrowth
+	// times the cells of their first grid. That limit is kept within these two.
+	roundedGrowth, leastMaxBandCells, maxBandCells = 8, 1 << 12, 1 << 14
 	// A band that is k times too wide is followed by one of a power of k times the cells, up
 	// to maxBandGrowth. Its width on the loss falls with nearly the square of the cell. On
 	// the bulk it falls with about the root, since the cells have few samples each.
@@ -61,21 +62,17 @@ func (p *problem) sketchable(r *refiner) bool {
 		return false
 	case r.final && q.Buffer <= cheapCells*r.unit: // the chains are exact, and quick
 		return false
-	case a.mean-a.served < shortBusyShare*(q.Service-a.mean) && r.cells <= cheapCells/2:
+	case r.shallow, a.mean-a.served < shortBusyShare*(q.Service-a.mean) && r.cells <= cheapCells/2:
 		return false
 	}
 	return a == p.arrivals[lower] && a.most > q.Service && a.least < q.Service && p.slots > 1
 }
 
-func (p *problem) maxBandCells() int {
-	return min(cmp.Or(p.options.MaxCells, defaults.MaxCells), maxBandCells)
-}
-
 // fittedCells returns at least so many cells for a mesh, within the limit, and as many more
 // as cost nothing.
-func (p *problem) fittedCells(reach, cells float64) int {
-	q, a := p.queue, p.arrivals[upper]
-	r := refiner{maxCells: p.maxBandCells(), padding: min(1, max(a.most-q.Service, q.Service-a.least)/reach)}
+func (s *sketch) fittedCells(reach, cells float64) int {
+	q, a := s.queue, s.arrivals[upper]
+	r := refiner{maxCells: s.maxCells, padding: min(1, max(a.most-q.Service, q.Service-a.least)/reach)}
 	r.grow(cells)
 	return r.cells
 }
@@ -186,7 +183,7 @@ func (s *sketch) finer(ctx context.Context, f shortfall) (*sketch, error) {
 		}
 	}
 	if unit < math.Inf(1) {
-		if reach/unit*minGrowth > float64(s.maxBandCells()) || len(s.layers) >= maxLayers {
+		if reach/unit*minGrowth > float64(s.maxCells) || len(s.layers) >= maxLayers {
 			return nil, nil
 		}
 		cells = reach / unit * max(growth, minBandGrowth)
@@ -195,9 +192,9 @@ func (s *sketch) finer(ctx context.Context, f shortfall) (*sketch, error) {
 }
 
 // sketched returns a sketch whose steady state meets the goals. Its error is
-// toeplitz.ErrUnproven if there is none, and the rounded chains should be tried.
-func (p *problem) sketched(ctx context.Context) (*sketch, error) {
-	s, err := p.newSketch(ctx)
+// toeplitz.ErrUnproven if there is none, and the rounded chains of r should be tried.
+func (p *problem) sketched(ctx context.Context, r *refiner) (*sketch, error) {
+	s, err := p.newSketch(ctx, min(max(roundedGrowth*r.cells, leastMaxBandCells), maxBandCells, cmp.Or(p.options.MaxCells, defaults.MaxCells)))
 	if err != nil {
 		return nil, err
 	}
@@ -238,9 +235,10 @@ func (s *sketch) run(ctx context.Context, start Distribution) (*Result, error) {
 		if !f.undecided {
 			excess = f.worst()
 		}
-		stalled := excess > max(stallRatio*last, minStallExcess) || cells >= float64(s.maxBandCells())
+		stalled := excess > max(stallRatio*last, minStallExcess) || cells >= float64(s.maxCells)
 		if f.worst() <= 1 || stalled {
-			return s.result(average, f.worst() > 1), nil
+			undecided := s.options.Objective.Judge(average) == Undecided
+			return s.result(average, undecided || !s.options.VerdictOnly && s.excess([]Measures{s.end, average}) > 1), nil
 		}
 		// Refine the steady state too, unless it is a small part of the width.
 		if own := s.shortfall(s.end, 1); f.undecided || last < math.Inf(1) && own.worst() > f.worst()/3 {
