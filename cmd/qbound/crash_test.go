@@ -8,12 +8,14 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -29,9 +31,10 @@ import (
 // A process is the real binary, serving one folder on one port.
 type process struct {
 	t                 testing.TB
-	pid               int
+	pid               int // zero once it has ended
 	binary, dir, addr string
-	kill              func() // with SIGKILL
+	flags             []string // beside --listen and --data
+	kill, stop        func()   // with SIGKILL, and with SIGTERM
 }
 
 func newProcess(t testing.TB) *process {
@@ -55,15 +58,20 @@ var listening = regexp.MustCompile(`listening.*?(127\.0\.0\.1:\d+)`)
 
 func (p *process) start() {
 	p.t.Helper()
-	cmd := exec.Command(p.binary, "serve", "--listen", p.addr, "--data", p.dir)
+	cmd := exec.Command(p.binary, append([]string{"serve", "--listen", p.addr, "--data", p.dir}, p.flags...)...)
 	stderr, err := cmd.StderrPipe()
 	clitest.Must(p.t, err)
 	clitest.Must(p.t, cmd.Start())
 	p.pid = cmd.Process.Pid
-	p.kill = sync.OnceFunc(func() {
-		_ = cmd.Process.Kill()
-		_ = cmd.Wait()
-	})
+	var once sync.Once
+	end := func(signal os.Signal) {
+		once.Do(func() {
+			_ = cmd.Process.Signal(signal)
+			_ = cmd.Wait()
+			p.pid = 0
+		})
+	}
+	p.kill, p.stop = func() { end(os.Kill) }, func() { end(syscall.SIGTERM) }
 	p.t.Cleanup(p.kill)
 
 	var log strings.Builder

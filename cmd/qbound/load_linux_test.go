@@ -24,7 +24,20 @@ import (
 var (
 	loadLinks = flag.Int("load.links", 100, "links, and watchers, in BenchmarkLoad")
 	loadTime  = flag.Duration("load.time", 30*time.Second, "how long BenchmarkLoad sends")
+
+	serverBinary = flag.String("server.binary", "", "the program that BenchmarkLoad and BenchmarkFleet run, if not the working tree's")
+	serverFlags  = flag.String("server.flags", "", "more flags for it to serve with")
 )
+
+// newMeasuredProcess starts the server that a benchmark measures.
+func newMeasuredProcess(b *testing.B) *process {
+	p := &process{t: b, binary: *serverBinary, flags: strings.Fields(*serverFlags), dir: b.TempDir(), addr: "127.0.0.1:0"}
+	if p.binary == "" {
+		p.binary = build(b, ".")
+	}
+	p.start()
+	return p
+}
 
 // The load: slots of 1 ms on 10 Gbit/s links, a batch a second, and a buffer of
 // ten slots' service.
@@ -88,7 +101,10 @@ func usage(b *testing.B, pid int) (resident, peak, cpu float64) {
 // from 0.3 to 0.95. Each link has a watcher. The links begin evenly over the first
 // period, so theirs do not all close at once.
 func BenchmarkLoad(b *testing.B) {
-	p, links, run := newProcess(b), *loadLinks, &loadRun{closedAt: map[string][]time.Time{}}
+	if *loadTime < 2*loadPeriodSlots*time.Millisecond {
+		b.Fatal("-load.time must be two periods or more, which is 20s")
+	}
+	p, links, run := newMeasuredProcess(b), *loadLinks, &loadRun{closedAt: map[string][]time.Time{}}
 	c, err := client.New(p.addr)
 	clitest.Must(b, err)
 	defer c.Close() //nolint:errcheck // the benchmark is over
@@ -111,7 +127,7 @@ func BenchmarkLoad(b *testing.B) {
 	}
 
 	w, closed, start := c.NewWriter(), 0, time.Now()
-	var backlog, memory []float64 // each second
+	var backlog, memory, used []float64 // each second
 	for second := 0; time.Duration(second)*time.Second < *loadTime; second++ {
 		for i := range links {
 			time.Sleep(time.Until(start.Add(time.Duration(second*links+i) * time.Second / time.Duration(links)).Truncate(10 * time.Millisecond)))
@@ -130,7 +146,8 @@ func BenchmarkLoad(b *testing.B) {
 			}
 			clitest.Must(b, w.Write(ctx, name, &client.Samples{FirstSlot: uint64(first), Bits: bits}))
 		}
-		resident, _, _ := usage(b, p.pid)
+		resident, _, cpu := usage(b, p.pid)
+		used = append(used, cpu)
 		run.mu.Lock()
 		backlog, memory = append(backlog, float64(closed-run.reports)), append(memory, resident)
 		run.mu.Unlock()
@@ -145,6 +162,9 @@ func BenchmarkLoad(b *testing.B) {
 		return stat.Quantile(p, stat.Empirical, slices.Sorted(slices.Values(all)), nil)
 	}
 	fifth := len(memory) / 5
+	// From the end of the first period, every link is sending, and a tenth close a period each second.
+	const steadyFrom = loadPeriodSlots/loadBatchSlots - 1
+	steady := (used[len(used)-1] - used[steadyFrom]) / float64(len(used)-1-steadyFrom)
 	for unit, v := range map[string]float64{
 		"late-s":             (elapsed - *loadTime).Seconds(),
 		"reports":            float64(run.reports),
@@ -160,6 +180,7 @@ func BenchmarkLoad(b *testing.B) {
 		"MB-second-fifth":    stat.Mean(memory[fifth:2*fifth], nil),
 		"MB-last-fifth":      stat.Mean(memory[4*fifth:], nil),
 		"MB-peak":            peak,
+		"millicores/link":    1e3 * steady / float64(links),
 		"cores":              cpu / elapsed.Seconds(),
 	} {
 		b.ReportMetric(v, unit)
