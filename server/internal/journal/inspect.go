@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"golang.org/x/sync/errgroup"
 
@@ -48,6 +49,7 @@ type inspected struct {
 	lostLast []*receipts.Receipt // of those that were their key's last
 	changes  []*receipts.Receipt // what the book lacks
 	filed    map[string]filed    // by key, unless the stream keeps all
+	latest   map[string]*Record  // each key's last whole record, if it is as late as its receipt
 }
 
 // filed is a key's last record in the files.
@@ -103,7 +105,7 @@ func (in *Inspection) scan(partitions int) error {
 			if kind != Definitions || i == 0 {
 				in.streams = append(in.streams, &inspected{
 					Stream: filestore.StreamIn(in.dir, streamName(kind, i)), kind: kind, prefix: subjectPrefix(kind, i),
-					lost: map[uint64]string{}, filed: map[string]filed{},
+					lost: map[uint64]string{}, filed: map[string]filed{}, latest: map[string]*Record{},
 				})
 			}
 		}
@@ -120,6 +122,7 @@ type chain struct {
 	receipted, last uint64
 	holes           []uint64          // the sequences that records follow, but that are absent
 	receipt         *receipts.Receipt // for last, if that is past receipted
+	record          *Record           // last, unless that is before receipted
 }
 
 func (in *Inspection) scanStream(s *inspected) error {
@@ -152,6 +155,9 @@ func (in *Inspection) scanStream(s *inspected) error {
 			c.holes = append(c.holes, after)
 		}
 		c.last = m.Sequence
+		if m.Sequence >= c.receipted {
+			c.record = copyRecord(m)
+		}
 		if m.Sequence > c.receipted {
 			c.receipt = newReceipt(s.kind, string(m.Subject), m.Sequence, string(rawHeader(m.Header, summaryHeader)), m.Body, in.keepOfBody)
 		}
@@ -200,6 +206,7 @@ func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 		if c.receipt != nil {
 			s.changes = append(s.changes, c.receipt)
 		}
+		s.latest[keyOf(subject)] = c.record
 	}
 	for r := range in.book.All() {
 		subject := r.GetSubject()
@@ -224,6 +231,15 @@ func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 			s.lostLast = append(s.lostLast, r)
 		}
 	}
+}
+
+// copyRecord returns m as a record that outlasts it.
+func copyRecord(m filestore.Message) *Record {
+	header := nats.Header{}
+	for _, name := range [...]string{formatHeader, summaryHeader} {
+		header.Set(name, string(rawHeader(m.Header, name)))
+	}
+	return newRecord(string(m.Subject), m.Sequence, m.Time, header, slices.Clone(m.Body))
 }
 
 // rawHeader returns a field of a header as it is stored. It is far quicker than decoding.

@@ -209,7 +209,7 @@ func BenchmarkReceipts(b *testing.B) {
 	b.Run("receipt", func(b *testing.B) {
 		for b.Loop() && err == nil {
 			last++
-			err = j.ledger.wrote(p.prefix, "a", last, m.Header, m.Data)
+			err = j.ledger.wrote(p.prefix, &Record{Key: "a", Sequence: last, header: m.Header, body: m.Data})
 		}
 	})
 	if err != nil {

@@ -51,7 +51,7 @@ type Journal struct {
 	// Definitions and Checkpoints keep only each key's last record. Segments and
 	// Results keep all of them, until they are trimmed.
 	Definitions, Segments, Checkpoints, Results *Log
-	Jobs                                        *Queue
+	Jobs                                        Queue
 
 	leases   *Log // nil if embedded
 	conn     *nats.Conn

@@ -206,7 +206,11 @@ func TestClassify(t *testing.T) {
 }
 
 func TestTheQueueHoldsAKeyOnce(t *testing.T) {
-	q := open(t).Jobs
+	t.Run("embedded", func(t *testing.T) { holdsAKeyOnce(t, open(t).Jobs) })
+	t.Run("external", func(t *testing.T) { holdsAKeyOnce(t, join(t, natstest.Start(t, "", "")).Jobs) })
+}
+
+func holdsAKeyOnce(t *testing.T, q Queue) {
 	for _, step := range []struct{ submit, want string }{{"a a b", "a"}, {"b a", "b"}, {"c", "a"}, {"", "c"}} {
 		for key := range strings.FieldsSeq(step.submit) {
 			q.Submit(key)
@@ -262,5 +266,53 @@ func TestOneNodeHoldsTheLease(t *testing.T) {
 	}
 	if j.NewLease().CanWrite() {
 		t.Error("a node that has tried no write says that it can")
+	}
+}
+
+func TestFollowAfterARestartGivesWhatTheStoreHas(t *testing.T) {
+	dir := t.TempDir()
+	using(t, dir, func(j *Journal) {
+		add(t, j.Results, "trimmed", 1)
+		keep := make([]uint64, len(j.Results.parts))
+		keep[j.Results.Partition("trimmed")] = 2
+		must(t, j.Results.Trim(t.Context(), keep))
+		for _, key := range []string{"kept", "purged", "purged2", "written"} {
+			add(t, j.Results, key, 1, 2)
+		}
+		must(t, j.Results.Purge(t.Context(), "purged", 0))
+	})
+	using(t, dir, func(j *Journal) {
+		must(t, j.Results.Purge(t.Context(), "purged2", 0))
+		add(t, j.Results, "written", 3)
+		for range 2 { // only the first has the records that the inspection kept
+			var got []string
+			must(t, j.Results.Follow(t.Context(), true, func(r *Record) { got = append(got, fmt.Sprint(r.Key, numberOf(t, r))) }))
+			if slices.Sort(got); fmt.Sprint(got) != "[kept2 written3]" {
+				t.Errorf("got %v", got)
+			}
+		}
+	})
+}
+
+func TestReplayGivesTheRecordsInRange(t *testing.T) {
+	l := open(t).Segments
+	var last uint64
+	for range 40 { // which fill several files
+		var err error
+		last, err = l.Append(t.Context(), "a", last, nil, wrapperspb.Bytes(make([]byte, 1<<19)))
+		must(t, err)
+		add(t, l, "e", 1)
+	}
+	for _, first := range []uint64{1, 29, 31, 33, 61, 77} {
+		next := first
+		must(t, l.Replay(t.Context(), map[string]Range{"a": {first, 77}}, func(key string, sequence, after uint64, body []byte) {
+			if key != "a" || sequence != next || after != max(sequence, 2)-2 || len(body) < 1<<19 {
+				t.Fatalf("got record %d of %s, after %d, with %d bytes; want record %d", sequence, key, after, len(body), next)
+			}
+			next += 2
+		}))
+		if next != 79 {
+			t.Errorf("from %d: it stopped before record %d", first, next)
+		}
 	}
 }

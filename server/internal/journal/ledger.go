@@ -4,10 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
-
-	"github.com/nats-io/nats.go"
 
 	"github.com/qbound/qbound/server/internal/journal/filestore"
 	"github.com/qbound/qbound/server/internal/journal/receipts"
@@ -15,7 +14,8 @@ import (
 
 // A ledger keeps the receipts of an embedded store in step with its streams while it runs,
 // and holds each read against them. JetStream answers for a record that has been damaged
-// since it started as if there were none. The methods do nothing on nil.
+// since it started as if there were none. The methods that an external store calls too do
+// nothing on nil.
 type ledger struct {
 	book       *receipts.Book
 	keepOfBody func([]byte) []byte
@@ -31,6 +31,8 @@ type ledgerStream struct {
 	lost  map[uint64]string // what was missing at the start already
 	// filed is each key's last record in the files at the start, unless the stream keeps all.
 	filed map[string]filed
+	// latest is each key's last whole record at the start, until the first Follow takes them.
+	latest map[string]*Record
 
 	files   filestore.Stream
 	doubted atomic.Bool // whether JetStream has denied a record
@@ -39,7 +41,7 @@ type ledgerStream struct {
 func newLedger(in *Inspection) *ledger {
 	l := &ledger{book: in.book, keepOfBody: in.keepOfBody, streams: map[string]*ledgerStream{}}
 	for _, s := range in.streams {
-		l.streams[s.prefix] = &ledgerStream{kind: s.kind, floor: s.floor, lost: s.lost, filed: s.filed, files: s.Stream}
+		l.streams[s.prefix] = &ledgerStream{kind: s.kind, floor: s.floor, lost: s.lost, filed: s.filed, latest: s.latest, files: s.Stream}
 	}
 	return l
 }
@@ -111,11 +113,30 @@ func (l *ledger) hold(prefix string) (release func()) {
 }
 
 // wrote writes the receipt of a record that is on disk.
-func (l *ledger) wrote(prefix, key string, sequence uint64, header nats.Header, body []byte) error {
-	if l == nil {
-		return nil
+func (l *ledger) wrote(prefix string, r *Record) error {
+	return l.book.Add(newReceipt(l.streams[prefix].kind, prefix+r.Key, r.Sequence, r.header.Get(summaryHeader), r.body, l.keepOfBody))
+}
+
+// lastRecords returns the keys that have a record in a stream, each with its last. That is nil,
+// and must be read from JetStream, unless the inspection came upon it.
+func (l *ledger) lastRecords(prefix string) map[string]*Record {
+	s := l.streams[prefix]
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	records := make(map[string]*Record, len(s.latest))
+	for receipt := range l.book.All() {
+		subject := receipt.GetSubject()
+		if !strings.HasPrefix(subject, prefix) || keyOf(subject) == "" || receipt.GetSequence() < s.floor {
+			continue
+		}
+		r := s.latest[keyOf(subject)]
+		if r.sequence() != receipt.GetSequence() {
+			r = nil
+		}
+		records[keyOf(subject)] = r
 	}
-	return l.book.Add(newReceipt(l.streams[prefix].kind, prefix+key, sequence, header.Get(summaryHeader), body, l.keepOfBody))
+	s.latest = nil
+	return records
 }
 
 // acknowledged returns the sequence of key's last record, or zero.

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
-	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -24,6 +23,7 @@ type Log struct {
 	usesReserve bool // whether it may write to half of the disk space that is kept free
 
 	confirming singleflight.Group // by partition
+	followers  followers
 }
 
 type partition struct {
@@ -57,15 +57,35 @@ func (l *Log) Append(ctx context.Context, key string, after uint64, summary, bod
 	} else if err := j.embedded.checkSpace(l.usesReserve); err != nil {
 		return 0, err
 	}
+	if j.embedded != nil && ctx.Err() == nil {
+		// A write that was given up on would go on unseen, and no follower would hear of it. So
+		// only the journal's failure ends the wait.
+		ctx = j.failed
+	}
 	defer j.ledger.hold(p.prefix)()
 	sequence, err := j.publish(ctx, p, m, jetstream.WithExpectLastSequencePerSubject(after))
+	if errors.Is(err, context.Canceled) && j.failed.Err() != nil {
+		return 0, j.Fail(context.Cause(j.failed))
+	}
 	if err != nil {
 		return 0, err
 	}
-	if err := j.ledger.wrote(p.prefix, key, sequence, m.Header, m.Data); err != nil {
-		return 0, j.Fail(err)
+	if err := l.wrote(p, &Record{key, sequence, time.Now(), m.Header, m.Data}); err != nil {
+		return 0, err
 	}
 	return sequence, nil
+}
+
+// wrote gives a record that is on the disk of an embedded store its receipt, and tells the followers.
+func (l *Log) wrote(p partition, r *Record) error {
+	if l.journal.embedded == nil {
+		return nil
+	}
+	if err := l.journal.ledger.wrote(p.prefix, r); err != nil {
+		return l.journal.Fail(err)
+	}
+	l.followers.tell(r)
+	return nil
 }
 
 // publish stores a message, unless its stream proves to have gone back.
@@ -109,8 +129,8 @@ func (l *Log) Last(ctx context.Context, key string) (*Record, error) {
 	}
 	// The answer to its write may have been missed. The caller may now acknowledge it.
 	if key != "*" && r.sequence() > acknowledged {
-		if err := j.ledger.wrote(p.prefix, key, r.Sequence, r.header, r.body); err != nil {
-			return nil, j.Fail(err)
+		if err := l.wrote(p, r); err != nil {
+			return nil, err
 		}
 	}
 	return r, err
@@ -215,45 +235,4 @@ func (l *Log) purge(ctx context.Context, p partition, what removal, opts ...jets
 		}
 		return nil
 	})
-}
-
-// Follow passes each key's last record to f, and returns. It then passes each
-// new one, until ctx ends. Calls may overlap, and a record may come twice.
-// Without bodies, only the summaries can be decoded.
-func (l *Log) Follow(ctx context.Context, bodies bool, f func(*Record)) error {
-	for _, p := range l.parts {
-		consumer, err := p.stream.OrderedConsumer(ctx, jetstream.OrderedConsumerConfig{
-			FilterSubjects: []string{p.prefix + "*"}, DeliverPolicy: jetstream.DeliverLastPerSubjectPolicy,
-			HeadersOnly: !bodies, InactiveThreshold: 30 * time.Second,
-		})
-		if err != nil {
-			return classify(ctx, err)
-		}
-		caughtUp := make(chan struct{})
-		signal := sync.OnceFunc(func() { close(caughtUp) })
-		if consumer.CachedInfo().NumPending == 0 {
-			signal()
-		}
-		following, err := consumer.Consume(func(m jetstream.Msg) {
-			if meta, err := m.Metadata(); err == nil {
-				r := newRecord(m.Subject(), meta.Sequence.Stream, meta.Timestamp, m.Headers(), m.Data())
-				p.tip.follow(r, l.journal.conn.Stats().Reconnects)
-				f(r)
-				if meta.NumPending == 0 {
-					signal()
-				}
-			}
-		}, jetstream.PullExpiry(5*time.Second), jetstream.PullHeartbeat(time.Second))
-		if err != nil {
-			return classify(ctx, err)
-		}
-		context.AfterFunc(ctx, following.Stop)
-		select {
-		case <-caughtUp:
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(2 * requestTimeout): // the last record was purged meanwhile, or there are very many
-		}
-	}
-	return nil
 }

@@ -32,15 +32,24 @@ const (
 // A Queue hands keys to the workers of every node. It holds a key at most once,
 // waiting or being worked on, so that workers seldom repeat each other. It may
 // lose a job, so its callers must be able to tell from the logs what is left to do.
-type Queue struct {
+type Queue interface {
+	// Submit offers a key to the workers. It does not wait to hear that it was taken.
+	Submit(key string)
+	// Work takes one job, if one comes soon, and runs f on its key. It returns the
+	// key once it may be submitted again, or "" if there was no job.
+	Work(ctx context.Context, f func(key string)) (string, error)
+}
+
+// A streamQueue is the queue of an external store, which is a stream.
+type streamQueue struct {
 	journal  *Journal
 	replicas int
 	consumer jetstream.Consumer
 	pulls    chan struct{} // holds one for each worker that is asking
 }
 
-func (j *Journal) openQueue(ctx context.Context, replicas int) (*Queue, error) {
-	q := &Queue{journal: j, replicas: replicas, pulls: make(chan struct{}, maxPulls)}
+func (j *Journal) openQueue(ctx context.Context, replicas int) (*streamQueue, error) {
+	q := &streamQueue{journal: j, replicas: replicas, pulls: make(chan struct{}, maxPulls)}
 	var err error
 	if q.consumer, err = q.ensure(ctx); err != nil {
 		return nil, err
@@ -53,7 +62,7 @@ func (j *Journal) openQueue(ctx context.Context, replicas int) (*Queue, error) {
 }
 
 // ensure makes the queue's stream and consumer, if they are gone.
-func (q *Queue) ensure(ctx context.Context) (jetstream.Consumer, error) {
+func (q *streamQueue) ensure(ctx context.Context) (jetstream.Consumer, error) {
 	// Replicas in memory elect no leader until every one that was lost is back.
 	storage := jetstream.MemoryStorage
 	if q.replicas > 1 {
@@ -75,14 +84,11 @@ func (q *Queue) ensure(ctx context.Context) (jetstream.Consumer, error) {
 	return s.CreateOrUpdateConsumer(ctx, jetstream.ConsumerConfig{Durable: workers, AckWait: ackWait, MaxAckPending: -1})
 }
 
-// Submit offers a key to the workers. It does not wait to hear that it was taken.
-func (q *Queue) Submit(key string) {
+func (q *streamQueue) Submit(key string) {
 	_ = q.journal.conn.Publish(jobPrefix+key, nil) // callers must allow for a lost job anyway
 }
 
-// Work takes one job, if one comes soon, and runs f on its key. It returns the
-// key once it may be submitted again, or "" if there was no job.
-func (q *Queue) Work(ctx context.Context, f func(key string)) (string, error) {
+func (q *streamQueue) Work(ctx context.Context, f func(key string)) (string, error) {
 	job, err := q.pull(ctx)
 	if job == nil {
 		return "", err
@@ -109,7 +115,7 @@ func (q *Queue) Work(ctx context.Context, f func(key string)) (string, error) {
 }
 
 // pull returns a job, or nil if none comes soon.
-func (q *Queue) pull(ctx context.Context) (jetstream.Msg, error) {
+func (q *streamQueue) pull(ctx context.Context) (jetstream.Msg, error) {
 	select {
 	case q.pulls <- struct{}{}:
 		defer func() { <-q.pulls }()

@@ -39,6 +39,9 @@ func (r *Record) sequence() uint64 {
 	return r.Sequence
 }
 
+// Body returns the encoding of the record's body, which the caller must not change.
+func (r *Record) Body() []byte { return r.body }
+
 // after returns the sequence of the key's record before r, or zero if it had none.
 func (r *Record) after() uint64 {
 	return parseSequence([]byte(r.header.Get(jetstream.ExpectedLastSubjSeqHeader)))

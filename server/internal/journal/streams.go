@@ -39,10 +39,12 @@ func (j *Journal) openLogs(ctx context.Context, partitions, replicas int) (err e
 	// What is already acknowledged can still be solved on a disk that is too full
 	// to take more.
 	j.Checkpoints.usesReserve, j.Results.usesReserve = true, true
-	if j.embedded == nil {
-		if j.leases, err = j.openLog(ctx, "leases", 1, latest); err != nil {
-			return err
-		}
+	if j.embedded != nil {
+		j.Jobs = newLocalQueue()
+		return nil
+	}
+	if j.leases, err = j.openLog(ctx, "leases", 1, latest); err != nil {
+		return err
 	}
 	j.Jobs, err = j.openQueue(ctx, made.Replicas)
 	return err

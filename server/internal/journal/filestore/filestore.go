@@ -8,6 +8,8 @@
 package filestore
 
 import (
+	"cmp"
+	"context"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -110,6 +112,40 @@ func (s Stream) Scan(visit func(Message)) (faults []Fault, err error) {
 		}
 	}
 	return faults, nil
+}
+
+// ScanFrom passes visit the whole records from a sequence on, and some before it. JetStream may be
+// running, and what it removes meanwhile may be left out.
+func (s Stream) ScanFrom(ctx context.Context, sequence uint64, visit func(Message)) error {
+	blocks, err := s.blocks()
+	if err != nil {
+		return err
+	}
+	first := len(blocks) - 1
+	for first > 0 && !s.beginsBy(blocks[first], sequence) {
+		first--
+	}
+	var data []byte
+	for _, block := range blocks[max(first, 0):] {
+		data, err = readInto(data, s.path(block))
+		if err := cmp.Or(ignoreAbsent(err), ctx.Err()); err != nil {
+			return err
+		}
+		scanBlock(data, s.hash(block), visit)
+	}
+	return nil
+}
+
+// beginsBy reports whether a block is seen to begin with a message no later than a sequence.
+func (s Stream) beginsBy(block int, sequence uint64) bool {
+	f, err := os.Open(s.path(block))
+	if err != nil {
+		return false
+	}
+	defer f.Close() //nolint:errcheck // It was only read.
+	var prefix [prefixBytes]byte
+	_, err = io.ReadFull(f, prefix[:])
+	return err == nil && le.Uint32(prefix[:])&headerBit != 0 && le.Uint64(prefix[4:]) <= sequence
 }
 
 // Mend takes the faults that Scan found out of their files, and saves the bytes of each

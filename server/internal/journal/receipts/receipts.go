@@ -84,8 +84,14 @@ func (b *Book) Clear() {
 	b.size, b.liveSize, b.unwritten, b.sealed = 0, 0, nil, false
 }
 
-// All returns the receipts of a book that is not open, in no order.
-func (b *Book) All() iter.Seq[*Receipt] { return maps.Values(b.receipts) }
+// All returns the receipts, in no order. The book is locked meanwhile.
+func (b *Book) All() iter.Seq[*Receipt] {
+	return func(yield func(*Receipt) bool) {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		maps.Values(b.receipts)(yield)
+	}
+}
 
 // Get returns a subject's receipt, or nil.
 func (b *Book) Get(subject string) *Receipt {
