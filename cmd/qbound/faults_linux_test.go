@@ -137,7 +137,7 @@ var checkers = map[string]checker{
 			}
 		}
 		return firstFew(alarms)
-	}, guard{"link/store/cache.go", " || l.segments[i].after >= sequence", ""}},
+	}, guard{"link/store/segmentlist.go", " || l.entries[i].after >= sequence", ""}},
 }
 
 // TestFaults runs clusters of three NATS servers and three nodes, each in a network namespace

@@ -85,7 +85,15 @@ func start(c Config, j *journal.Journal) (*Node, error) {
 		tasks:    tasks,
 	}
 
-	solver.StartWorkers(tasks)
+	trimmer := retention.New(records, c.Retention, log)
+	// The node takes calls meanwhile. Reports and retention wait, since they read what this does.
+	tasks.Go(func(ctx context.Context) {
+		background.LogFailure(ctx, log, background.Recover(func() error { return records.Warm(ctx) }), "the open periods were not read ahead")
+		solver.StartWorkers(tasks)
+		tasks.Every(c.Retention.Interval(), "retention", func(ctx context.Context) error {
+			return trimmer.Run(ctx, n.lease.Held())
+		})
+	})
 	_ = n.lease.Renew(tasks.Context()) // so that a new node is ready at once; the next try logs a failure
 	tasks.Every(journal.RenewInterval, "lease", n.lease.Renew)
 	tasks.Every(journal.CheckInterval, "check", records.Check)
@@ -94,10 +102,6 @@ func start(c Config, j *journal.Journal) (*Node, error) {
 		records.Sweep()
 		solver.SubmitBacklog()
 		return nil
-	})
-	trimmer := retention.New(records, c.Retention, log)
-	tasks.Every(c.Retention.Interval(), "retention", func(ctx context.Context) error {
-		return trimmer.Run(ctx, n.lease.Held())
 	})
 	return n, nil
 }

@@ -5,8 +5,6 @@ import (
 	"context"
 	"encoding/base64"
 	"iter"
-	"slices"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -39,8 +37,7 @@ func (c *Catalog) List(ctx context.Context, req *qboundv1.ListLinksRequest) (*qb
 	if err := c.store.CatchUp(ctx); err != nil {
 		return nil, err
 	}
-	states := slices.DeleteFunc(c.store.View.States(), func(s store.State) bool { return s.Def.Name() <= string(after) || !s.Def.HasLabels(req.GetLabels()) })
-	slices.SortFunc(states, func(a, b store.State) int { return strings.Compare(a.Def.Name(), b.Def.Name()) })
+	states := c.store.View.After(string(after), req.GetLabels(), size+1) // one more shows if there is another page
 
 	page, bytes := &qboundv1.ListLinksResponse{}, 0
 	for i, s := range states {

@@ -37,12 +37,12 @@ type builder struct {
 	segment *storagepb.Segment
 }
 
-// newBuilder starts the segment after the one with this head and these counters.
+// newBuilder starts the segment after the one with this head and these counters. It changes neither.
 func newBuilder(def *store.Definition, head *storagepb.Head, counters *storagepb.Counters) *builder {
 	head = proto.CloneOf(head)
 	head.Counts = cmp.Or(head.GetCounts(), &qboundv1.SampleCounts{})
 	head.StartTime = cmp.Or(head.GetStartTime(), def.GetLink().GetStartTime())
-	segment := &storagepb.Segment{FirstSlot: head.GetNextSlot(), Settings: def.Settings(), Counters: proto.CloneOf(counters)}
+	segment := &storagepb.Segment{FirstSlot: head.GetNextSlot(), Settings: def.Settings(), Counters: counters}
 	return &builder{def, head, segment}
 }
 

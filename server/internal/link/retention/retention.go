@@ -8,22 +8,30 @@
 package retention
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
+
+	"github.com/qbound/qbound/internal/ranges"
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/link/background"
 	"github.com/qbound/qbound/server/internal/link/store"
-	"github.com/qbound/qbound/server/internal/link/store/packed"
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
 
-// forgetAfter is how long the traces of a deleted link are kept, which is far
-// longer than any write to it can be under way.
-const forgetAfter = 10 * time.Minute
+const (
+	// forgetAfter is how long the traces of a deleted link are kept, which is far
+	// longer than any write to it can be under way.
+	forgetAfter = 10 * time.Minute
+	// maxMergedBytes is the most that a copy of several segments takes. It is far below the
+	// limit on a record, and far above a record's own cost.
+	maxMergedBytes = 64 << 10
+)
 
 // A Policy limits the samples and reports that are retained. Reports may use half
 // of the size, and samples the other half.
@@ -48,14 +56,19 @@ type Trimmer struct {
 
 	passed  time.Time // when the last pass began
 	wasFull bool      // whether the store was full then
+	needs   *store.PerLink[need]
 }
+
+// A need says that a link needs no segment from before a sequence, while it has a checkpoint.
+// That spares each pass some reads for every link that is new, or has had no samples.
+type need struct{ checkpoint, from uint64 }
 
 // New returns a trimmer, which does nothing until it is run.
 func New(s *store.Store, p Policy, log *slog.Logger) *Trimmer {
 	if capacity := s.Journal.Capacity(); capacity < p.MaxBytes {
 		log.Warn("NATS allows less than --retain-size, so less history is kept", "bytes", capacity)
 	}
-	return &Trimmer{store: s, policy: p, log: log}
+	return &Trimmer{store: s, policy: p, log: log, needs: store.NewPerLink[need](s.View)}
 }
 
 // Run makes one pass, if one is due. Every node forgets deleted links, but only the
@@ -95,16 +108,27 @@ func (t *Trimmer) trim(ctx context.Context, isFull bool) error {
 		return err
 	}
 	links, expired := t.store.View.States(), slices.Clone(keepSegments)
+	// In this order, what is read for one link lies near what was read for the last.
+	slices.SortFunc(links, func(a, b store.State) int {
+		return cmp.Compare(a.Position.Message.GetSequence(), b.Position.Message.GetSequence())
+	})
+	newest := make([]uint64, len(expired)) // of the sequences seen, by partition
+	for _, link := range links {
+		p := j.Segments.Partition(link.Def.ID())
+		newest[p] = max(newest[p], link.Head.Sequence)
+	}
 	needs := make([]uint64, len(links))
 	for i, link := range links {
-		p := j.Segments.Partition(link.Def.ID())
-		needs[i] = link.Position.Message.GetSequence()
-		if needs[i] < keepSegments[p] && !isFull {
-			needs[i], err = t.makeWay(ctx, link.Def, keepSegments[p])
+		p, known := j.Segments.Partition(link.Def.ID()), t.needs.Of(link.Def.ID())
+		if known.checkpoint != link.Position.Sequence {
+			*known = need{link.Position.Sequence, link.Position.Message.GetSequence()}
+		}
+		if known.from < keepSegments[p] && !isFull {
+			known.from, err = t.makeWay(ctx, link.Def, keepSegments[p], newest[p])
 			background.LogFailure(ctx, t.log, err, "old samples are still needed", "link", link.Def.Name())
 			isFull = errors.Is(err, journal.ErrFull)
 		}
-		keepSegments[p] = min(keepSegments[p], needs[i])
+		needs[i], keepSegments[p] = known.from, min(keepSegments[p], known.from)
 	}
 	err = errors.Join(j.Results.Trim(ctx, keepResults), j.Segments.Trim(ctx, keepSegments))
 	if err != nil || !isFull {
@@ -125,7 +149,8 @@ func (t *Trimmer) trim(ctx context.Context, isFull bool) error {
 
 // makeWay tries to leave a link needing no segment from before the sequence keep.
 // Whether it fails or not, it returns a sequence before which the link needs none.
-func (t *Trimmer) makeWay(ctx context.Context, def *store.Definition, keep uint64) (needed uint64, err error) {
+// newest is that of any segment which its partition has had.
+func (t *Trimmer) makeWay(ctx context.Context, def *store.Definition, keep, newest uint64) (needed uint64, err error) {
 	checkpoint, err := t.store.ReadCheckpoint(ctx, def.ID())
 	if err != nil {
 		return 0, err
@@ -137,7 +162,7 @@ func (t *Trimmer) makeWay(ctx context.Context, def *store.Definition, keep uint6
 	}
 	first, err := t.store.Journal.Segments.From(ctx, def.ID(), checkpoint.Position.GetSequence())
 	if errors.Is(err, journal.ErrNotFound) && head.Sequence == 0 {
-		return keep, nil // it has had no samples
+		return max(keep, newest), nil // it has had no samples
 	}
 	if err != nil {
 		return 0, err
@@ -161,24 +186,44 @@ func (t *Trimmer) makeWay(ctx context.Context, def *store.Definition, keep uint6
 // copyOpenPeriod appends the slots past a checkpoint to the log again. Each copy has
 // the link's head and counters, so that ingest can go on from whichever is last. For
 // the same reason it writes one record even if there are no slots.
+//
+// Small segments share a copy. A polled link has one for each slot, and copying them one by
+// one would fill the log as fast as it is trimmed.
 func (t *Trimmer) copyOpenPeriod(ctx context.Context, def *store.Definition, from store.Checkpoint, head store.Head, counters *storagepb.Counters) error {
 	open := uint64(from.Position.GetNextPeriod()) * def.PeriodSlots
-	after := head.Sequence
-	copied := map[uint64]bool{} // by first slot; an attempt that was cut short may have left duplicates
-	var failed error
+	var (
+		next      *storagepb.Segment // the copy that is not yet written
+		nextBytes int
+		copied    ranges.Set // an attempt that was cut short may have left duplicates
+		written   = head
+		failed    error
+	)
+	write := func() {
+		next.Counters = counters
+		written, failed = t.store.AppendSegment(ctx, def.ID(), written.Sequence, head.Message, next)
+	}
 	err := t.store.Scan(def.ID(), from.Position.GetSequence(), head.Sequence).Each(ctx, func(s store.Segment) bool {
-		part := &storagepb.Segment{
-			FirstSlot: max(s.Message.GetFirstSlot(), open), Stretches: store.Clip(s.Message, open, head.Message.GetNextSlot()),
-			Settings: s.Message.GetSettings(), Counters: counters,
+		part := &storagepb.Segment{FirstSlot: max(s.Message.GetFirstSlot(), open), Stretches: store.Clip(s.Message, open, head.Message.GetNextSlot())}
+		hasNewSlots := len(copied.Gaps(part.FirstSlot, store.EndOf(part))) > 0
+		lastChance := s.Sequence == head.Sequence && next == nil
+		if !hasNewSlots && !lastChance {
+			return true
 		}
-		hasNewSlots := len(part.Stretches) > 0 && !copied[part.FirstSlot]
-		lastChance := s.Sequence == head.Sequence && len(copied) == 0
-		if hasNewSlots || lastChance {
-			copied[part.FirstSlot] = true
-			// This goes past the store's cache, which is for links that are busy.
-			after, failed = t.store.Journal.Segments.Append(ctx, def.ID(), after, head.Message, packed.Segment(part))
+		copied.Add(part.FirstSlot, store.EndOf(part))
+		bytes := proto.Size(part)
+		part.Settings = s.Message.GetSettings()
+		if next != nil && nextBytes+bytes <= maxMergedBytes && store.EndOf(next) == part.FirstSlot && proto.Equal(next.Settings, part.Settings) {
+			next.Stretches, nextBytes = append(next.Stretches, part.Stretches...), nextBytes+bytes
+			return true
 		}
+		if next != nil {
+			write()
+		}
+		next, nextBytes = part, bytes
 		return failed == nil
 	})
+	if err == nil && failed == nil && next != nil {
+		write()
+	}
 	return errors.Join(err, failed)
 }

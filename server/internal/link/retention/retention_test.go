@@ -1,6 +1,8 @@
 package retention
 
 import (
+	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -92,5 +94,27 @@ func TestCopiesKeepTheCounters(t *testing.T) {
 	storetest.Must(t, err)
 	if head.Sequence == old.Sequence || !proto.Equal(head.Message, old.Message) || !proto.Equal(copied, segment) {
 		t.Errorf("the last record is %v {%v}, want a copy of %v {%v}", head, copied, old, segment)
+	}
+}
+
+func TestSmallSegmentsShareACopy(t *testing.T) {
+	s := storetest.Open(t)
+	def := storetest.Define(t, s, "a", "settings {period {seconds: 100}}")
+	var last uint64
+	for i := range 6 {
+		if i == 4 {
+			def = storetest.Define(t, s, "a", fmt.Sprintf("id: %q settings {period {seconds: 100} buffer_bits: 9}", def.ID()))
+		}
+		last = storetest.Append(t, s, def, float64(i))
+	}
+	storetest.Must(t, New(s, Policy{}, storetest.Log).Run(t.Context(), true))
+	var got []string
+	err := store.New(s.Journal).Scan(def.ID(), 0, s.View.State(def.ID()).Head.Sequence).Each(t.Context(), func(c store.Segment) bool {
+		got = append(got, fmt.Sprint(c.Sequence-last, c.Message.GetFirstSlot(), store.EndOf(c.Message), c.Message.GetSettings().GetBufferBits()))
+		return true
+	})
+	storetest.Must(t, err)
+	if want := []string{"1 0 4 5", "2 4 6 9"}; !slices.Equal(got, want) || storetest.Slots(t, s, def) != "[0 1 2 3 4 5]" {
+		t.Errorf("the copies' sequences, slots and buffers are %q, want %q; the samples are %s", got, want, storetest.Slots(t, s, def))
 	}
 }

@@ -73,10 +73,8 @@ func (s *Solver) StartWorkers(tasks *background.Group) {
 // SubmitBacklog makes a job of every link that has periods to solve. Ingest does so
 // as a period closes, but the queue may lose a job.
 func (s *Solver) SubmitBacklog() {
-	for _, link := range s.store.View.States() {
-		if link.HasBacklog() {
-			s.store.Journal.Jobs.Submit(link.Def.ID())
-		}
+	for _, id := range s.store.View.Backlog() {
+		s.store.Journal.Jobs.Submit(id)
 	}
 }
 
@@ -160,8 +158,12 @@ func (s *Solver) solveBacklog(ctx context.Context, seat *share.Seat, id string) 
 	if link.Def == nil {
 		return nil
 	}
-	if checkpoint, ok := s.store.CachedCheckpoint(id, link.Position); ok && link.HasBacklog() {
-		err := s.advance(ctx, seat, newCursor(s.store, link.Def, link.Head, checkpoint), link.Result)
+	checkpoint, err := s.store.CheckpointAt(ctx, id, link.Position)
+	if err != nil {
+		return err
+	}
+	if checkpoint.Sequence == link.Position.Sequence && link.HasBacklog() {
+		err := s.advance(ctx, seat, newCursor(s.store, link.Def, link.Head, checkpoint), reported{link.Latest.Sequence, link.Latest.Period})
 		if !errors.Is(err, journal.ErrConflict) {
 			return err
 		}
@@ -174,23 +176,31 @@ func (s *Solver) solveBacklog(ctx context.Context, seat *share.Seat, id string) 
 	if err != nil {
 		return err
 	}
-	return s.advance(ctx, seat, c, last)
+	return s.advance(ctx, seat, c, reported{last.Sequence, last.Message.GetReport().GetPeriod()})
+}
+
+// reported identifies a link's last result. Its Sequence is zero if there is none.
+type reported struct {
+	Sequence uint64
+	Period   uint32
 }
 
 // advance takes c on by one period or more, given the link's last result. Reports
 // are written first and the checkpoint last. So a crash between them only has the
 // periods solved again, to the same state, and their reports are then left out.
-func (s *Solver) advance(ctx context.Context, seat *share.Seat, c *cursor, last store.Result) error {
+func (s *Solver) advance(ctx context.Context, seat *share.Seat, c *cursor, last reported) error {
 	start := time.Now()
 	for {
 		result, err := s.solveFinal(ctx, seat, c)
 		if err != nil {
 			return err
 		}
-		if period := result.GetReport().GetPeriod(); last.Sequence == 0 || period > last.Message.GetReport().GetPeriod() {
-			if last, err = s.store.AppendResult(ctx, c.def.ID(), last.Sequence, result); err != nil {
+		if period := result.GetReport().GetPeriod(); last.Sequence == 0 || period > last.Period {
+			stored, err := s.store.AppendResult(ctx, c.def.ID(), last.Sequence, result)
+			if err != nil {
 				return err
 			}
+			last = reported{stored.Sequence, period}
 			if c.lostSlots > 0 {
 				s.log.Error("stored samples were damaged, and are taken as unknown", "link", c.def.Name(), "period", period, "slots", c.lostSlots)
 			}

@@ -1,8 +1,6 @@
 package store
 
 import (
-	"cmp"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -12,128 +10,101 @@ import (
 )
 
 const (
-	// maxCacheBytes bounds the cache, over all links.
-	maxCacheBytes = 128 << 20
-	// entryOverhead stands for what a message takes in memory beyond its encoding.
-	entryOverhead = 256
+	// maxCacheBytes bounds the cache, over all links. It is tuned, to hold an hour of polls
+	// every 30 s for as many links as a server takes by default.
+	maxCacheBytes = 512 << 20
+	// messageOverhead stands for what a message takes in memory beyond its encoding.
+	messageOverhead = 512
 )
 
 // A cache holds copies of what this node wrote for each link's next period. A read
 // from the journal waits for the writes being synced, and a period takes many
 // reads. Any copy may be missing.
 type cache struct {
-	bytes atomic.Int64
-	links *PerLink[linkCache]
+	bytes   atomic.Int64
+	crowded atomic.Bool // whether a segment has not fitted since the last sweep
+	links   *PerLink[linkCache]
 }
 
 type linkCache struct {
 	mu         sync.Mutex
-	segments   []cachedSegment // in order of sequence
+	segments   segmentList
 	checkpoint cachedCheckpoint
-}
-
-type cachedSegment struct {
-	Segment
-	after uint64 // the sequence of the link's segment before it
-	bytes int64
 }
 
 type cachedCheckpoint struct {
 	Versioned[*storagepb.Checkpoint]
-	bytes int64
+	bytes int
 }
 
 func newCache(v *View) *cache { return &cache{links: NewPerLink[linkCache](v)} }
 
-// reserve counts m against the limit and returns its size, if it fits.
-func (c *cache) reserve(m proto.Message) (bytes int64, fits bool) {
-	bytes = int64(proto.Size(m)) + entryOverhead
-	total := c.bytes.Add(bytes)
-	if total > maxCacheBytes {
-		c.bytes.Add(-bytes)
-		return 0, false
-	}
-	return bytes, true
-}
-
-func (c *cache) addSegment(id string, s Segment, after uint64) {
+// with calls f on a link's copies, and counts the change in their size.
+func (c *cache) with(id string, f func(*linkCache)) {
 	l := c.links.Of(id)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	bytes, fits := c.reserve(s.Message)
-	if fits {
-		l.segments = append(l.segments, cachedSegment{s, after, bytes})
+	before := l.segments.bytes() + l.checkpoint.bytes
+	f(l)
+	c.bytes.Add(int64(l.segments.bytes() + l.checkpoint.bytes - before))
+}
+
+// fits reports whether there is room for so many more bytes.
+func (c *cache) fits(bytes int) bool {
+	if c.bytes.Load()+int64(bytes) > maxCacheBytes {
+		c.crowded.Store(true)
+		return false
+	}
+	return true
+}
+
+// addSegment keeps a link's latest segment, given as it is stored. It follows the one with the
+// sequence after.
+func (c *cache) addSegment(id string, sequence, after uint64, stored *storagepb.Segment) {
+	body, err := proto.Marshal(&storagepb.Segment{FirstSlot: stored.GetFirstSlot(), Stretches: stored.GetStretches(), Settings: stored.GetSettings()})
+	if err == nil && c.fits(len(body)) {
+		c.with(id, func(l *linkCache) { l.segments.add(sequence, after, body) })
 	}
 }
 
-func (c *cache) setCheckpoint(id string, m *storagepb.Checkpoint, sequence uint64) {
-	l := c.links.Of(id)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	c.dropCheckpoint(l)
-	bytes, fits := c.reserve(m)
-	if fits {
-		l.checkpoint = cachedCheckpoint{Versioned[*storagepb.Checkpoint]{m, sequence}, bytes}
-	}
-}
-
-// dropCheckpoint frees l's checkpoint. The caller holds l.mu.
-func (c *cache) dropCheckpoint(l *linkCache) {
-	c.bytes.Add(-l.checkpoint.bytes)
-	l.checkpoint = cachedCheckpoint{}
-}
-
-// segmentFrom returns the link's first segment from a sequence on, if it is cached.
-func (c *cache) segmentFrom(id string, sequence uint64) (Segment, bool) {
-	l := c.links.Of(id)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	i, _ := slices.BinarySearchFunc(l.segments, sequence, func(s cachedSegment, at uint64) int { return cmp.Compare(s.Sequence, at) })
-	// The first one cached need not be the first one stored: another node may have
-	// written one before it.
-	if i == len(l.segments) || l.segments[i].after >= sequence {
-		return Segment{}, false
-	}
-	return l.segments[i].Segment, true
+// segmentFrom returns the link's first segment from a sequence on, if it is cached. It has
+// no counters.
+func (c *cache) segmentFrom(id string, sequence uint64) (s Segment, ok bool) {
+	c.with(id, func(l *linkCache) { s, ok = l.segments.from(sequence) })
+	return s, ok
 }
 
 // findSlot returns the sequence of a cached segment that has a slot.
-func (c *cache) findSlot(id string, slot uint64) (uint64, bool) {
-	l := c.links.Of(id)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, s := range l.segments {
-		if s.Message.GetFirstSlot() <= slot && slot < EndOf(s.Message) {
-			return s.Sequence, true
-		}
+func (c *cache) findSlot(id string, slot uint64) (sequence uint64, ok bool) {
+	c.with(id, func(l *linkCache) { sequence, ok = l.segments.find(slot) })
+	return sequence, ok
+}
+
+func (c *cache) setCheckpoint(id string, m *storagepb.Checkpoint, sequence uint64) {
+	var kept cachedCheckpoint
+	// Half of the room is for segments alone: a period has many, and one checkpoint.
+	if bytes := proto.Size(m) + messageOverhead; c.bytes.Load()+int64(bytes) <= maxCacheBytes/2 {
+		kept = cachedCheckpoint{Versioned[*storagepb.Checkpoint]{m, sequence}, bytes}
 	}
-	return 0, false
+	c.with(id, func(l *linkCache) { l.checkpoint = kept })
 }
 
 // checkpointAt returns the checkpoint with a sequence above zero, if it is cached.
-func (c *cache) checkpointAt(id string, sequence uint64) (*storagepb.Checkpoint, bool) {
-	l := c.links.Of(id)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.checkpoint.Sequence != sequence {
-		return nil, false
-	}
-	return l.checkpoint.Message, true
+func (c *cache) checkpointAt(id string, sequence uint64) (m *storagepb.Checkpoint, ok bool) {
+	c.with(id, func(l *linkCache) { m, ok = l.checkpoint.Message, l.checkpoint.Sequence == sequence })
+	return m, ok
 }
 
-// prune drops the copies that a link in this state will not need soon.
-func (c *cache) prune(id string, state State) {
-	l := c.links.Of(id)
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	idle := state.Def == nil || state.Stale
-	done := 0
-	for done < len(l.segments) && (idle || l.segments[done].Sequence < state.Position.Message.GetSequence()) {
-		c.bytes.Add(-l.segments[done].bytes)
-		done++
-	}
-	l.segments = slices.Delete(l.segments, 0, done)
-	if idle || l.checkpoint.Sequence < state.Position.Sequence {
-		c.dropCheckpoint(l)
-	}
+// prune drops the copies that a link in this state will not need. If room is short, a stale
+// link keeps none.
+func (c *cache) prune(id string, state State, crowded bool) {
+	c.with(id, func(l *linkCache) {
+		if state.Def == nil || state.Stale && crowded {
+			l.segments, l.checkpoint = segmentList{}, cachedCheckpoint{}
+		}
+		l.segments.dropBefore(state.Position.Message.GetSequence())
+		if l.checkpoint.Sequence < state.Position.Sequence {
+			l.checkpoint = cachedCheckpoint{}
+		}
+	})
 }

@@ -49,14 +49,16 @@ func (s *Store) ReadCheckpoint(ctx context.Context, id string) (Checkpoint, erro
 	return c, nil
 }
 
-// CachedCheckpoint returns the checkpoint at a position, if that takes no read of
-// the journal.
-func (s *Store) CachedCheckpoint(id string, p Position) (Checkpoint, bool) {
+// CheckpointAt returns the checkpoint at a position, if that takes no read of the journal.
+// Otherwise it is ReadCheckpoint, which may give another.
+func (s *Store) CheckpointAt(ctx context.Context, id string, p Position) (Checkpoint, error) {
 	if p.Sequence == 0 {
-		return initialCheckpoint(), true
+		return initialCheckpoint(), nil
 	}
-	state, ok := s.cache.checkpointAt(id, p.Sequence)
-	return Checkpoint{p.Message, state, p.Sequence}, ok
+	if state, ok := s.cache.checkpointAt(id, p.Sequence); ok {
+		return Checkpoint{p.Message, state, p.Sequence}, nil
+	}
+	return s.ReadCheckpoint(ctx, id)
 }
 
 // WriteCheckpoint replaces a link's checkpoint. Neither message may change afterwards.

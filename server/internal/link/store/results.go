@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
 	"github.com/qbound/qbound/server/internal/journal"
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
@@ -11,6 +13,24 @@ import (
 // order of period. The methods that read one return the zero Result if there is
 // none.
 type Result = Versioned[*storagepb.Result]
+
+// A Latest is a link's last result. It is kept encoded, since a report has so many parts that
+// those of a large fleet would take most of the memory. Its Sequence is zero if there is none.
+type Latest struct {
+	Sequence uint64
+	Period   uint32
+	encoded  []byte
+}
+
+// Decode returns the result, which is the caller's own.
+func (l Latest) Decode() Result {
+	if l.Sequence == 0 {
+		return Result{}
+	}
+	m := new(storagepb.Result)
+	_ = proto.Unmarshal(l.encoded, m) // it has been a message before
+	return Result{m, l.Sequence}
+}
 
 // DecodeResult reads a record of the log of results.
 func DecodeResult(r *journal.Record) (Result, error) {
@@ -50,6 +70,9 @@ func (s *Store) AppendResult(ctx context.Context, id string, after uint64, m *st
 	if err != nil {
 		return Result{}, err
 	}
-	s.View.setResult(id, Result{m, sequence})
+	if s.View.State(id).Latest.Sequence < sequence { // Follow may have been quicker
+		encoded, _ := proto.Marshal(m) // as it just was
+		s.View.setLatest(id, Latest{sequence, m.GetReport().GetPeriod(), encoded})
+	}
 	return Result{m, sequence}, nil
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/qbound/qbound/server/internal/storagepb"
 )
 
-// A Scanner reads a link's segments forward, from the cache where it can.
+// A Scanner reads a link's segments forward, from the cache where it can. They may lack their
+// counters, which ReadHead gives.
 type Scanner struct {
 	store      *Store
 	id         string

@@ -78,11 +78,12 @@ func (s *Store) OldestSlots(ctx context.Context, id string, head Head) (first, u
 // AppendSegment stores a link's next segment, and returns its head. Neither
 // message may change afterwards.
 func (s *Store) AppendSegment(ctx context.Context, id string, after uint64, head *storagepb.Head, segment *storagepb.Segment) (Head, error) {
-	sequence, err := s.Journal.Segments.Append(ctx, id, after, head, packed.Segment(segment))
+	stored := packed.Segment(segment)
+	sequence, err := s.Journal.Segments.Append(ctx, id, after, head, stored)
 	if err != nil {
 		return Head{}, err
 	}
-	s.cache.addSegment(id, Segment{segment, sequence}, after)
+	s.cache.addSegment(id, sequence, after, stored)
 	s.View.setHead(id, Head{head, sequence})
 	return Head{head, sequence}, nil
 }

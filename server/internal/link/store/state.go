@@ -16,15 +16,15 @@ type State struct {
 	Def      *Definition
 	Head     Head
 	Position Position
-	Result   Result
+	Latest   Latest
 	// Stale is what subscribers were last told. It changes at a sweep or a write.
 	Stale bool
 }
 
 // ReportedPeriods returns how many periods have had a final report.
 func (s State) ReportedPeriods() uint32 {
-	if r := s.Result.Message.GetReport(); r != nil {
-		return max(r.GetPeriod()+1, s.Position.Message.GetNextPeriod())
+	if s.Latest.Sequence > 0 {
+		return max(s.Latest.Period+1, s.Position.Message.GetNextPeriod())
 	}
 	return s.Position.Message.GetNextPeriod()
 }
@@ -34,11 +34,13 @@ func (s State) HasBacklog() bool {
 	return s.Def != nil && s.Def.ClosedPeriods(s.Head.Message) > s.Position.Message.GetNextPeriod()
 }
 
-// age returns the time since the link got new samples, or else was created.
-func (s State) age() time.Duration {
-	since := cmp.Or(s.Head.Message.GetWritten(), s.Def.GetCreated())
-	return max(0, time.Since(since.AsTime()))
+// lastFed returns when the link got new samples, or else was created.
+func (s State) lastFed() time.Time {
+	return cmp.Or(s.Head.Message.GetWritten(), s.Def.GetCreated()).AsTime()
 }
+
+// age returns the time since lastFed.
+func (s State) age() time.Duration { return max(0, time.Since(s.lastFed())) }
 
 func (s State) isStale() bool { return s.Def != nil && s.age() > s.Def.StaleAfter() }
 
@@ -55,7 +57,7 @@ func (s State) Describe() *qboundv1.Link {
 		Stale:           s.isStale(),
 		Counts:          cmp.Or(head.GetCounts(), &qboundv1.SampleCounts{}),
 		Lost:            proto.CloneOf(head.GetLost()),
-		Latest:          proto.CloneOf(s.Result.Message.GetReport()),
+		Latest:          s.Latest.Decode().Message.GetReport(),
 	}
 	// Distributions are left out, to keep a page of links small.
 	for _, m := range [...]*qboundv1.ModelReport{l.Status.Latest.GetIndependent(), l.Status.Latest.GetCorrelated()} {

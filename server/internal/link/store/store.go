@@ -88,7 +88,7 @@ func (s *Store) Follow(ctx context.Context, log *slog.Logger) error {
 		follow(s.Journal.Results, true, func(r *journal.Record) error {
 			result, err := DecodeResult(r)
 			if err == nil {
-				s.View.setResult(r.Key, result)
+				s.View.setLatest(r.Key, Latest{r.Sequence, result.Message.GetReport().GetPeriod(), r.Body()})
 			}
 			return err
 		}),
@@ -123,8 +123,9 @@ func (s *Store) CatchUp(ctx context.Context) error {
 // Sweep tells subscribers of the links that have gone stale, and drops the cached
 // records that will not be needed soon.
 func (s *Store) Sweep() {
-	for _, id := range s.View.IDs() {
-		s.cache.prune(id, s.View.refreshStale(id))
+	crowded := s.cache.crowded.Swap(false)
+	for id, state := range s.View.sweep(crowded) {
+		s.cache.prune(id, state, crowded)
 	}
 }
 

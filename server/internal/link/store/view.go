@@ -3,6 +3,8 @@ package store
 import (
 	"maps"
 	"slices"
+	"sort"
+	"strings"
 	"sync"
 	"time"
 )
@@ -14,6 +16,7 @@ type View struct {
 	names         map[string]*Definition                // by key; tombstones too
 	links         map[string]*entry                     // by id
 	subscriptions map[string]map[*Subscription]struct{} // by name, or "" for every link
+	byName        []*entry                              // those with a definition, in order of name; nil until it is next needed
 	onForget      []func(id string)
 	defined       int    // how many links have a definition
 	followed      uint64 // the definitions up to this sequence have been seen
@@ -22,6 +25,11 @@ type View struct {
 type entry struct {
 	State
 	used time.Time // when the node last heard of the link, or was asked about it
+
+	// These follow from State. With them, a sweep of many links need not read their messages.
+	staleAt    time.Time
+	hasBacklog bool
+	changed    bool // since the last sweep
 }
 
 func newView() *View {
@@ -47,13 +55,6 @@ func (v *View) IDOf(name string) (string, bool) {
 	return "", false
 }
 
-// IDs returns the id of every link, with or without a definition.
-func (v *View) IDs() []string {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return slices.Collect(maps.Keys(v.links))
-}
-
 // States returns the state of every link that has a definition.
 func (v *View) States() []State {
 	v.mu.Lock()
@@ -65,6 +66,39 @@ func (v *View) States() []State {
 		}
 	}
 	return states
+}
+
+// After returns the states of the first links whose names come after one, in order, and up to
+// a limit. It passes over those that lack any of the labels.
+func (v *View) After(name string, labels map[string]string, limit int) (states []State) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if v.byName == nil {
+		v.byName = slices.DeleteFunc(slices.Collect(maps.Values(v.links)), func(l *entry) bool { return l.Def == nil })
+		slices.SortFunc(v.byName, func(a, b *entry) int { return strings.Compare(a.Def.Name(), b.Def.Name()) })
+	}
+	first := sort.Search(len(v.byName), func(i int) bool { return v.byName[i].Def.Name() > name })
+	for _, l := range v.byName[first:] {
+		if len(states) == limit {
+			break
+		}
+		if l.Def.HasLabels(labels) {
+			states = append(states, l.State)
+		}
+	}
+	return states
+}
+
+// Backlog returns the ids of the links that have a closed period past their checkpoint.
+func (v *View) Backlog() (ids []string) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for id, l := range v.links {
+		if l.hasBacklog {
+			ids = append(ids, id)
+		}
+	}
+	return ids
 }
 
 // Definitions returns the latest definition of every name, tombstones too.
@@ -109,8 +143,11 @@ func (v *View) define(d *Definition) {
 		if l.Def == nil {
 			v.defined++
 		}
+		if l.Def == nil || l.Def.Name() != d.Name() {
+			v.byName = nil
+		}
 		l.Def = d
-		l.Stale = l.isStale()
+		v.update(l)
 		v.notify(l)
 	}
 }
@@ -121,7 +158,8 @@ func (v *View) undefine(id string) {
 	deleted := v.touch(id)
 	v.notify(deleted)
 	deleted.State = State{}
-	v.defined--
+	v.update(deleted)
+	v.defined, v.byName = v.defined-1, nil
 }
 
 func (v *View) setHead(id string, head Head) {
@@ -131,7 +169,7 @@ func (v *View) setHead(id string, head Head) {
 	if head.Sequence > l.Head.Sequence {
 		l.Head = head
 	}
-	v.updateStale(l)
+	v.update(l)
 }
 
 func (v *View) setPosition(id string, position Position) {
@@ -143,6 +181,7 @@ func (v *View) setPosition(id string, position Position) {
 	}
 	before := l.ReportedPeriods()
 	l.Position = position
+	v.update(l)
 	// A checkpoint is written after its results, so subscribers can read those from
 	// the journal even if the view has not had them yet.
 	if l.ReportedPeriods() > before {
@@ -150,12 +189,12 @@ func (v *View) setPosition(id string, position Position) {
 	}
 }
 
-func (v *View) setResult(id string, result Result) {
+func (v *View) setLatest(id string, latest Latest) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	l := v.touch(id)
-	if result.Sequence > l.Result.Sequence {
-		l.Result = result
+	if latest.Sequence > l.Latest.Sequence {
+		l.Latest = latest
 		v.notify(l)
 	}
 }
@@ -172,26 +211,37 @@ func (v *View) hasFollowed(sequence uint64) bool {
 	return v.followed >= sequence
 }
 
-// refreshStale brings a link's Stale up to date, and returns its state. It does not
-// count as a use of the link.
-func (v *View) refreshStale(id string) State {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	l := v.links[id]
-	if l == nil {
-		return State{}
+// update brings what follows from l's records up to date. The caller holds v.mu.
+func (v *View) update(l *entry) {
+	l.hasBacklog, l.changed = l.HasBacklog(), true
+	if l.Def != nil {
+		l.staleAt = l.lastFed().Add(l.Def.StaleAfter())
 	}
-	v.updateStale(l)
-	return l.State
+	v.updateStale(l, time.Now())
 }
 
 // updateStale tells l's subscribers if it has gone stale, or got data again. The
 // caller holds v.mu.
-func (v *View) updateStale(l *entry) {
-	if stale := l.isStale(); stale != l.Stale {
+func (v *View) updateStale(l *entry, now time.Time) {
+	if stale := l.Def != nil && now.After(l.staleAt); stale != l.Stale {
 		l.Stale = stale
 		v.notify(l)
 	}
+}
+
+// sweep brings each link's Stale up to date. It returns the states of those that have changed
+// since the last sweep, by id, and if told to those of the stale ones too.
+func (v *View) sweep(withStale bool) map[string]State {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	states, now := map[string]State{}, time.Now()
+	for id, l := range v.links {
+		v.updateStale(l, now)
+		if l.changed || withStale && l.Stale {
+			states[id], l.changed = l.State, false
+		}
+	}
+	return states
 }
 
 // forget drops the tombstones written before a time, and the links with no

@@ -57,7 +57,7 @@ func (s *Service) oldestPeriod(ctx context.Context, link store.State) (uint32, e
 // on. The journal passes over a trimmed or damaged record in silence, so the
 // period's number is what shows one.
 func (s *Service) nextResult(ctx context.Context, c *cursor, link store.State) (*storagepb.Result, error) {
-	r := link.Result
+	r := link.Latest.Decode()
 	if !c.isNext(r) {
 		var err error
 		if r, err = s.awaitResult(ctx, c); err != nil {

@@ -154,8 +154,8 @@ func (w *watcher) firstPeriod(ctx context.Context, link store.State) (uint32, er
 		return w.oldestPeriod(ctx, link)
 	case start == qboundv1.Start_START_UNSPECIFIED:
 		return w.req.GetFromPeriod(), nil
-	case start == qboundv1.Start_START_LATEST && link.Result.Message != nil:
-		return periodOf(link.Result), nil
+	case start == qboundv1.Start_START_LATEST && link.Latest.Sequence > 0:
+		return link.Latest.Period, nil
 	}
 	return link.ReportedPeriods(), nil
 }
