@@ -9,6 +9,7 @@ import { badge, bracketCell, condition, conditions, labelText, lossBracket, loss
 import { load, seconds, span } from "./units.js";
 
 const shownLinks = 200;
+const turnMilliseconds = 2000;
 const headings = ["Link", "Verdict", "Load", "Loss", "Bounds on loss", "Data age"];
 
 /** @param {PeriodReport} [report] */
@@ -40,16 +41,32 @@ function row(link) {
   ];
 }
 
-/** @param {AbortSignal} signal */
-async function listLinks(signal) {
-  const links = [];
-  let token = "";
-  do {
-    const page = await call("ListLinks", { page_size: 1000, page_token: token }, signal);
-    links.push(...page.links);
-    token = page.next_page_token;
-  } while (token);
-  return links;
+/** Every link, as last read. A fleet is too large to read at once, so each turn goes on from the last. */
+class Listing {
+  /** @type {Map<string, Link>} */
+  links = new Map();
+  /** Whether every link has been read once. */
+  whole = false;
+  /** The names that the pass under way has not met. @type {Set<string>} */
+  #unseen = new Set();
+  #token = "";
+
+  /** Reads to the end of the list, or for turnMilliseconds. @param {AbortSignal} signal */
+  async read(signal) {
+    const start = performance.now();
+    if (!this.#token) this.#unseen = new Set(this.links.keys());
+    do {
+      const page = await call("ListLinks", { page_size: 1000, page_token: this.#token }, signal);
+      for (const link of page.links) {
+        this.links.set(link.name, link);
+        this.#unseen.delete(link.name);
+      }
+      this.#token = page.next_page_token;
+    } while (this.#token && performance.now() - start < turnMilliseconds);
+    if (this.#token) return;
+    for (const name of this.#unseen) this.links.delete(name);
+    this.whole = true;
+  }
 }
 
 /** @param {HTMLElement} main @param {AbortSignal} signal */
@@ -59,6 +76,7 @@ export function showList(main, signal) {
   const count = html("p", { class: "muted", role: "status" });
   main.replaceChildren(html("h1", { tabindex: -1 }, "Links"), search, results, count);
 
+  const listing = new Listing();
   /** @type {Link[] | undefined} */
   let links;
   function draw() {
@@ -70,9 +88,10 @@ export function showList(main, signal) {
     });
     const shown = found.slice(0, shownLinks);
     const focused = results.querySelector("a:focus")?.textContent;
-    const none = links.length ? "No link matches the search." : "There are no links yet. Add one with qbound send or qbound collect.";
+    const none = links.length ? `No link ${listing.whole ? "" : "read so far "}matches the search.` : "There are no links yet. Add one with qbound send or qbound collect.";
     update(results, shown.length ? table(headings, shown.map(row)) : html("p", {}, none));
-    update(count, new Text(`Showing ${shown.length} of ${links.length}, worst first. Figures are for each link’s latest period, and are no forecast.`));
+    const total = listing.whole ? links.length : `the ${links.length} read so far`;
+    update(count, new Text(`Showing ${shown.length} of ${total}, worst first. Figures are for each link’s latest period, and are no forecast.`));
     if (focused) [...results.querySelectorAll("a")].find((a) => a.textContent === focused)?.focus({ preventScroll: true });
   }
 
@@ -81,7 +100,8 @@ export function showList(main, signal) {
     draw();
   });
   poll(signal, async (signal) => {
-    links = (await listLinks(signal)).sort(worstFirst);
+    await listing.read(signal);
+    links = [...listing.links.values()].sort(worstFirst);
     draw();
   });
 }
