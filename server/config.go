@@ -89,7 +89,7 @@ type Limits struct {
 // DefaultLimits returns the limits of a zero Config.
 func DefaultLimits() Limits {
 	return Limits{
-		Links:        10_000,
+		Links:        50_000,
 		MessageBytes: 4 << 20,
 		Streams:      20_000,
 		Analyses:     32,

@@ -4,27 +4,39 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
+	"sync"
 )
 
-// tuneForStore suits the Go runtime to a process that both solves and stores,
-// except where the user has tuned it, and returns what undoes that. Call it after
-// server.New has counted the cores.
-func tuneForStore() (undo func()) {
-	undoThreads, undoCollector := func() {}, func() {}
-	// Without spare threads each of the store's goroutines, back from a sync,
-	// waits its turn behind the solvers, and the store falls behind its input.
-	if os.Getenv("GOMAXPROCS") == "" {
-		cores := runtime.GOMAXPROCS(0)
-		runtime.GOMAXPROCS(cores + 6)
-		undoThreads = func() { runtime.GOMAXPROCS(cores) }
+// minGarbage is about the least garbage between two collections. It is tuned. Each collection
+// empties JetStream's caches of files, and a small heap would have dozens a second.
+const minGarbage = 128 << 20
+
+// ballast counts as live, and so puts collections off. It is never touched, and takes no memory.
+var ballast = sync.OnceValue(func() []byte { return make([]byte, 2*minGarbage) })
+
+// tuneCollector suits the garbage collector to a process that stores, unless the user has tuned
+// it, and returns what undoes that. Call it before server.New, which reads the store.
+func tuneCollector() (undo func()) {
+	if os.Getenv("GOGC") != "" {
+		return func() {}
 	}
-	// Most of the heap is samples, which a collection need not scan.
-	if os.Getenv("GOGC") == "" {
-		percent := debug.SetGCPercent(50)
-		undoCollector = func() { debug.SetGCPercent(percent) }
+	if os.Getenv("GOMEMLIMIT") == "" { // the ballast would count against that
+		ballast()
 	}
-	return func() {
-		undoThreads()
-		undoCollector()
+	// Most of the heap is encoded records, which a collection need not scan.
+	percent := debug.SetGCPercent(50)
+	return func() { debug.SetGCPercent(percent) }
+}
+
+// addThreads gives the store threads of its own, unless the user has set their number, and
+// returns what undoes that. Without them each of its goroutines, back from a sync, waits its
+// turn behind the solvers, and the store falls behind its input. Call it after server.New has
+// counted the cores.
+func addThreads() (undo func()) {
+	if os.Getenv("GOMAXPROCS") != "" {
+		return func() {}
 	}
+	cores := runtime.GOMAXPROCS(0)
+	runtime.GOMAXPROCS(cores + 6)
+	return func() { runtime.GOMAXPROCS(cores) }
 }

@@ -210,12 +210,15 @@ func (f *command) serve(ctx context.Context, log *slog.Logger) error {
 			return fmt.Errorf("--token-file: %w", err)
 		}
 	}
+	if f.store.Dir != "" {
+		defer tuneCollector()()
+	}
 	srv, err := server.New(config)
 	if err != nil {
 		return err
 	}
 	if f.store.Dir != "" {
-		defer tuneForStore()()
+		defer addThreads()()
 	}
 	listener, err := net.Listen("tcp", addr)
 	if err != nil {
