@@ -132,7 +132,7 @@ func TestUnlimitedMeanHoldsTheExactValue(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		theta := a.decayRate(float64(c.service, 1))
+		theta := a.decayRate(float64(c.service), 1)
 		if theta < cutoffExponent/500.0 || math.IsInf(theta, 1) {
 			return
 		}
