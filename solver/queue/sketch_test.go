@@ -62,7 +62,7 @@ func randomCells(rng *rand.Rand) int { return int(math.Exp2(1 + 9*rng.Float64())
 
 func TestBandHoldsTheSteadyTailEverywhere(t *testing.T) {
 	var bands, narrow int
-	eachSketchCase(t, 400, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
+	eachSketchCase(t, 500, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
 		cells, theta := randomCells(rng), p.newProfile().envelope().theta
 		if rng.IntN(5) == 0 {
 			cells = c.buffer * (1 + rng.IntN(2)) // every move is on a line
@@ -94,7 +94,7 @@ func TestBandHoldsTheSteadyTailEverywhere(t *testing.T) {
 
 func TestSketchesHoldTheExactValues(t *testing.T) {
 	var sketches, layered, cutOff int
-	eachSketchCase(t, 300, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
+	eachSketchCase(t, 450, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
 		s, err := p.newSketch(t.Context(), maxBandCells)
 		for layers := 1 + rng.IntN(3); layers > 0 && err == nil; layers-- {
 			reach := p.queue.Buffer
