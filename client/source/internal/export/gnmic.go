@@ -2,9 +2,10 @@ package export
 
 import (
 	"path"
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/qbound/qbound/client/source/internal/lazy"
 )
 
 // isEvent recognizes gnmic's --format event. Some events have only tags or deletes.
@@ -30,8 +31,8 @@ func isUpdate(n, parent, notification *node) bool {
 
 var (
 	// keyedElement matches an element of a path with its keys, as in interface[name=Ethernet1/1].
-	keyedElement = regexp.MustCompile(`([^/:\[\]]+)((?:\[[^\]]*\])+)`)
-	pathKey      = regexp.MustCompile(`\[([^=\]]*)=([^\]]*)\]`)
+	keyedElement = lazy.Regexp(`([^/:\[\]]+)((?:\[[^\]]*\])+)`)
+	pathKey      = lazy.Regexp(`\[([^=\]]*)=([^\]]*)\]`)
 )
 
 // update reads one update of a notification. It names the series as an event does,
@@ -47,14 +48,14 @@ func (w *walker) update(n, notification *node) error {
 		}
 	}
 	prefix := notification.get("prefix")
-	for _, element := range keyedElement.FindAllStringSubmatch(prefix+"/"+n.get("Path"), -1) {
-		for _, key := range pathKey.FindAllStringSubmatch(element[2], -1) {
+	for _, element := range keyedElement().FindAllStringSubmatch(prefix+"/"+n.get("Path"), -1) {
+		for _, key := range pathKey().FindAllStringSubmatch(element[2], -1) {
 			tags = append(tags, field{key: element[1] + "_" + key[1], text: key[2]})
 		}
 	}
 	values := n.under("values")
 	for i, f := range values { // The members of a container have dots before them.
-		values[i].key = path.Join("/", pathKey.ReplaceAllString(prefix, ""), strings.ReplaceAll(f.key, ".", "/"))
+		values[i].key = path.Join("/", pathKey().ReplaceAllString(prefix, ""), strings.ReplaceAll(f.key, ".", "/"))
 	}
 	return w.leaves("gnmic JSON", notification.get("timestamp"), tags, values)
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/qbound/qbound/client/source/internal/lazy"
 	"github.com/qbound/qbound/internal/wording"
 )
 
@@ -17,10 +18,10 @@ const influxRemark = `(#|CREATE DATABASE |[-\d]{10}T\S+ [DIWE]! )[^\r\n]*`
 var (
 	influxRemarks = regexp.MustCompile(`^(` + influxRemark + `\s*)*`)
 	// influxStart matches a point as far as the key of its first field.
-	influxStart   = regexp.MustCompile(`^(> )?(\\.|[^\s,=])+(,(\\.|[^\s,=])+=(\\.|[^\s,])+)* (\\.|[^\s,=])+=`)
-	influxInteger = regexp.MustCompile(`^-?\d+[iu]$`)
+	influxStart   = lazy.Regexp(`^(> )?(\\.|[^\s,=])+(,(\\.|[^\s,=])+=(\\.|[^\s,])+)* (\\.|[^\s,=])+=`)
+	influxInteger = lazy.Regexp(`^-?\d+[iu]$`)
 	// influxCounter matches the fields that count octets: Telegraf's, SNMP's, gNMI's and Prometheus's.
-	influxCounter = regexp.MustCompile(`^bytes_(recv|sent)$|[oO]ctets$|_bytes_total$`)
+	influxCounter = lazy.Regexp(`^bytes_(recv|sent)$|[oO]ctets$|_bytes_total$`)
 	unescaper     = strings.NewReplacer(`\,`, ",", `\=`, "=", `\ `, " ")
 )
 
@@ -31,11 +32,11 @@ func isInflux(head []byte) bool {
 	head = head[len(influxRemarks.Find(head)):]
 	end := bytes.IndexAny(head[:min(len(head), longLine)], "\r\n")
 	if end < 0 {
-		return len(head) >= longLine && influxStart.Match(head[:longLine])
+		return len(head) >= longLine && influxStart().Match(head[:longLine])
 	}
 	const unixSeconds = 9 // digits, at least
 	p, ok := parseInflux(strings.TrimSpace(string(head[:end])))
-	return ok && (len(p.timestamp) >= unixSeconds || slices.ContainsFunc(p.fields, func(f field) bool { return influxInteger.MatchString(f.text) }))
+	return ok && (len(p.timestamp) >= unixSeconds || slices.ContainsFunc(p.fields, func(f field) bool { return influxInteger().MatchString(f.text) }))
 }
 
 // influxPoint is a line such as
@@ -137,7 +138,7 @@ func (x *influx) add(p influxPoint, point Point) error {
 			s := series{Info: Info{Format: "Influx line protocol", Series: name + tags.Series}}
 			s.parts = append(slices.Clip(tags.parts), p.measurement, f.key, name)
 			// A rate may keep its counter's name, and then it mostly has a fraction.
-			if influxCounter.MatchString(f.key) && !strings.Contains(f.text, ".") {
+			if influxCounter().MatchString(f.key) && !strings.Contains(f.text, ".") {
 				s.Values, s.guessed = "counter", true
 			}
 			return s

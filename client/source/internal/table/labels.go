@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/qbound/qbound/client/source/internal/calendar"
+	"github.com/qbound/qbound/client/source/internal/lazy"
 	"github.com/qbound/qbound/client/source/internal/measure"
 	"github.com/qbound/qbound/client/source/internal/report"
 	"github.com/qbound/qbound/internal/advice"
@@ -21,10 +21,10 @@ var ErrSeveralSeries = errors.New("it has several series")
 
 // seriesName matches the names of columns that say whose traffic a row is, as
 // looseName writes them.
-var seriesName = regexp.MustCompile(`^((if|interface|iface|intf|port|link|vlan|queue|item|sensor|device|host|node|instance|series|metric) ?(id|index|idx|no|number|name|descr|alias)` +
+var seriesName = lazy.Regexp(`^((if|interface|iface|intf|port|link|vlan|queue|item|sensor|device|host|node|instance|series|metric) ?(id|index|idx|no|number|name|descr|alias)` +
 	`|if|interface|iface|intf|port|vlan|device|host|instance|series|direction|name|circuit|router|agent|sensor|metric|oid)$`)
 
-var wholeNumber = regexp.MustCompile(`^\d+$`)
+var wholeNumber = lazy.Regexp(`^\d+$`)
 
 const (
 	// mostLabels is how many different labels of one column are remembered.
@@ -84,10 +84,10 @@ type label struct {
 func (t *Table) Labels() *Labels {
 	l := &Labels{table: t}
 	for i, cell := range t.row {
-		named := seriesName.MatchString(looseName(t.name(i)))
+		named := seriesName().MatchString(looseName(t.name(i)))
 		// A video starts with a frame of type I, and its P and B frames may then take turns.
 		words := isFilled(cell) && !isWellFormed(cell) && !calendar.IsName(cell) && !isAny(cell, []string{"I", "IDR"})
-		numeric := !named && wholeNumber.Match(cell) && !namesTraffic(t.name(i)) && !namesTime(t.name(i)) && t.HasTimes()
+		numeric := !named && wholeNumber().Match(cell) && !namesTraffic(t.name(i)) && !namesTime(t.name(i)) && t.HasTimes()
 		if (named || words || numeric) && !slices.Contains(t.inUse, i) && !t.isKey(i) && t.options.Kind != measure.Packets {
 			l.columns = append(l.columns, labelColumn{index: i, named: named, numeric: numeric, seen: make(map[string]*label)})
 		}

@@ -1,10 +1,10 @@
 package table
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/qbound/qbound/client/source/internal/lazy"
 	"github.com/qbound/qbound/client/source/internal/measure"
 	"github.com/qbound/qbound/client/source/internal/report"
 	"github.com/qbound/qbound/client/source/internal/unit"
@@ -19,7 +19,7 @@ const largestPacket = 1<<16 + 256
 var (
 	// counterName matches names that counters have. Tools keep them for the rates that
 	// they work out, so a name alone proves nothing.
-	counterName = regexp.MustCompile(`(?i)(in|out)[-_]?octets|_total\b|counter|cumulative`)
+	counterName = lazy.Regexp(`(?i)(in|out)[-_]?octets|_total\b|counter|cumulative`)
 
 	// flowWords head columns that a flow's record has and a packet has not: its count
 	// of packets, its duration and its end, as nfdump, SiLK, Argus, Zeek and Wireshark name them.
@@ -27,7 +27,7 @@ var (
 )
 
 // NamesCounter reports whether the column has a name that counters have.
-func (c *Values) NamesCounter() bool { return counterName.MatchString(c.table.name(c.column)) }
+func (c *Values) NamesCounter() bool { return counterName().MatchString(c.table.name(c.column)) }
 
 // warnOfName warns if the header says that the column is not traffic of its kind.
 func (c *Values) warnOfName(a *report.Account) {

@@ -13,7 +13,7 @@ import (
 func (t *Table) Series() string {
 	text := t.label(t.value)
 	for i, cell := range t.row {
-		if i != t.value && seriesName.MatchString(looseName(t.name(i))) && t.options.Kind != measure.Packets {
+		if i != t.value && seriesName().MatchString(looseName(t.name(i))) && t.options.Kind != measure.Packets {
 			text += fmt.Sprintf(", where %s is %s", t.label(i), wording.Quote(cell))
 		}
 	}

@@ -5,11 +5,11 @@ import (
 	"cmp"
 	"math"
 	"net"
-	"regexp"
 	"slices"
 	"time"
 
 	"github.com/qbound/qbound/client/source/internal/calendar"
+	"github.com/qbound/qbound/client/source/internal/lazy"
 	"github.com/qbound/qbound/client/source/internal/measure"
 	"github.com/qbound/qbound/internal/advice"
 	"github.com/qbound/qbound/internal/wording"
@@ -105,7 +105,7 @@ func (t *Table) hasDigitDates(column int) bool {
 }
 
 // indexName matches the names of columns that number the rows.
-var indexName = regexp.MustCompile(`^(#|[ikn]|no\.?|nr\.?|num|number|id|idx|index|row|line|seq|sample|slot|step|bin|frame|chunk|segment|unnamed: 0)$`)
+var indexName = lazy.Regexp(`^(#|[ikn]|no\.?|nr\.?|num|number|id|idx|index|row|line|seq|sample|slot|step|bin|frame|chunk|segment|unnamed: 0)$`)
 
 // unnamedTimes picks the times from columns of numbers, or returns nil. Custom puts
 // the times first, so any other column needs more to show for it.
@@ -133,7 +133,7 @@ func (t *Table) unnamedTimes(columns []int, value int) []int {
 	}
 	// Whole numbers that go up by one may only count the rows, but 0, 60, 120 do not.
 	c := t.glance(columns[0])
-	if c.monotone && o.TimeUnit != 0 || c.even && c.step != 1 && c.steps == glanceRows-1 && !indexName.MatchString(looseName(t.name(columns[0]))) {
+	if c.monotone && o.TimeUnit != 0 || c.even && c.step != 1 && c.steps == glanceRows-1 && !indexName().MatchString(looseName(t.name(columns[0]))) {
 		return columns[:1]
 	}
 	return nil
@@ -147,7 +147,7 @@ type unreadTimes struct {
 
 // clockText finds a time of day in other text, but not in an address such as
 // 192.0.2.1:80 or 00:11:22:33:44:55, nor in 04:00.5, which is minutes and seconds.
-var clockText = regexp.MustCompile(`(?:^|[^\d:.])(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(?:$|[^\d:.]|\.\D)`)
+var clockText = lazy.Regexp(`(?:^|[^\d:.])(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)(?:$|[^\d:.]|\.\D)`)
 
 // findUnreadTimes returns the column that looks most like times, or nil.
 func (t *Table) findUnreadTimes() (found *unreadTimes) {
@@ -158,7 +158,7 @@ func (t *Table) findUnreadTimes() (found *unreadTimes) {
 		name := t.name(i)
 		likely := namesTime(name) && (!isFilled(cell) || bytes.ContainsAny(cell, "0123456789"))
 		switch {
-		case clockText.Match(cell):
+		case clockText().Match(cell):
 			if p := t.clocks(i); p.monotone {
 				return &unreadTimes{i, time.Duration(p.step)}
 			}
@@ -168,7 +168,7 @@ func (t *Table) findUnreadTimes() (found *unreadTimes) {
 				return &unreadTimes{i, time.Duration(c.step * float64(c.epoch)).Round(time.Microsecond)}
 			}
 			// Steady traffic is even too, so only custom makes that times: they come first.
-			index := indexName.MatchString(looseName(name)) || name == "" && t.header != nil // as pandas and R write it
+			index := indexName().MatchString(looseName(name)) || name == "" && t.header != nil // as pandas and R write it
 			first := i < t.value && !index
 			likely = likely || c.even && (first || unix) || c.exact && !c.countsRows()
 		case !likely:
@@ -181,19 +181,19 @@ func (t *Table) findUnreadTimes() (found *unreadTimes) {
 	return found
 }
 
-var digitRun = regexp.MustCompile(`\d+`)
+var digitRun = lazy.Regexp(`\d+`)
 
 // hasRisingFields reports whether a column's cells are several numbers that together
 // keep rising or falling, as 2026-03 and 0.0-1.0 do. Addresses do not count, nor do
 // names with as few numbers as Gi1/0/1.
 func (t *Table) hasRisingFields(column int) bool {
-	if cell := t.row[column]; !isValue(cell) && len(digitRun.FindAll(cell, -1)) < 5 || isWellFormed(cell) || net.ParseIP(string(cell)) != nil || isMAC(cell) {
+	if cell := t.row[column]; !isValue(cell) && len(digitRun().FindAll(cell, -1)) < 5 || isWellFormed(cell) || net.ParseIP(string(cell)) != nil || isMAC(cell) {
 		return false
 	}
 	var last [][]byte
 	rows, balance := 0, 0
 	for row := range t.ahead(glanceRows) {
-		fields := digitRun.FindAll(row[column], -1)
+		fields := digitRun().FindAll(row[column], -1)
 		if rows > 0 {
 			balance += slices.CompareFunc(fields, last, func(a, b []byte) int { return cmp.Or(cmp.Compare(len(a), len(b)), bytes.Compare(a, b)) })
 		}
@@ -214,7 +214,7 @@ func (t *Table) clocks(column int) progression {
 	var times []float64
 	var last time.Duration
 	for row := range t.ahead(glanceRows) {
-		match := clockText.FindSubmatch(row[column])
+		match := clockText().FindSubmatch(row[column])
 		if match == nil {
 			break
 		}

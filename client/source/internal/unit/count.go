@@ -1,15 +1,16 @@
 package unit
 
 import (
-	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/qbound/qbound/client/source/internal/lazy"
 )
 
 var (
 	// A word for packets, as in pkts, rxpck or kpps. The groups are its prefix,
 	// and the "pps" that makes it a rate.
-	packetWord = regexp.MustCompile(`^(?:drop(?:ped)?|sent|max|peak|num|n)?(k|m|g|kilo|mega|)(?:packets?|pkts?|pcks?|frames?|(pps))$`)
+	packetWord = lazy.Regexp(`^(?:drop(?:ped)?|sent|max|peak|num|n)?(k|m|g|kilo|mega|)(?:packets?|pkts?|pcks?|frames?|(pps))$`)
 
 	shareWords = []string{"percent", "percentage", "pct", "perc", "ratio", "fraction", "ppm", "utilization", "utilisation", "util"}
 
@@ -30,7 +31,7 @@ func PacketsInName(name string) (Unit, bool) {
 	}
 	// Words cuts "kPkts" in two, so the uncut words are tried first.
 	for _, word := range append(Words(strings.ToLower(name)), Words(name)...) {
-		if m := packetWord.FindStringSubmatch(direction.ReplaceAllString(word, "")); m != nil {
+		if m := packetWord().FindStringSubmatch(direction().ReplaceAllString(word, "")); m != nil {
 			return Unit{Factor: factors[m[1]], Rate: rate || m[2] != ""}, true
 		}
 	}
@@ -41,11 +42,11 @@ func PacketsInName(name string) (Unit, bool) {
 // traffic does not, such as "packets", "pkts/s" or "cells".
 func IsOfCounts(text string) bool {
 	text = strings.TrimSuffix(strings.ToLower(text), "/s")
-	return packetWord.MatchString(text) || text == "%" || slices.Contains(otherWords, text)
+	return packetWord().MatchString(text) || text == "%" || slices.Contains(otherWords, text)
 }
 
 // IsRateName reports whether a column's name says "per second" in any spelling.
-func IsRateName(name string) bool { return perSecond.MatchString(name) }
+func IsRateName(name string) bool { return perSecond().MatchString(name) }
 
 // IsShareName reports whether a column's name says that it holds a share of something,
 // such as "%" or "utilization".

@@ -3,9 +3,10 @@
 package unit
 
 import (
-	"regexp"
 	"strings"
 	"unicode"
+
+	"github.com/qbound/qbound/client/source/internal/lazy"
 )
 
 // Base is what a unit counts.
@@ -33,17 +34,17 @@ var factors = map[string]uint64{
 }
 
 var (
-	pattern   = regexp.MustCompile(`(?i)^([a-z]*?)(?:(bits?)|(bytes?|octets?)|(b))(ps| ?/ ?s(?:ec(?:ond)?)?)?$`)
-	perSecond = regexp.MustCompile(`(?i)(/ ?|per[ _-]?)s(ec(ond)?)?([^a-z]|$)|(b|bits?|bytes?|octets?)_s(ec)?$`)
-	loneB     = regexp.MustCompile(`[(\[][bB][)\]]|\b[bB]/s`)
-	direction = regexp.MustCompile(`(?i)^(rx|tx|in|out)`)
-	mibName   = regexp.MustCompile(`-MIB\b`) // in IF-MIB::ifInOctets, it is no mebibyte
-	camelWord = regexp.MustCompile(`\p{Lu}+\p{Ll}*|\p{Ll}+`)
+	pattern   = lazy.Regexp(`(?i)^([a-z]*?)(?:(bits?)|(bytes?|octets?)|(b))(ps| ?/ ?s(?:ec(?:ond)?)?)?$`)
+	perSecond = lazy.Regexp(`(?i)(/ ?|per[ _-]?)s(ec(ond)?)?([^a-z]|$)|(b|bits?|bytes?|octets?)_s(ec)?$`)
+	loneB     = lazy.Regexp(`[(\[][bB][)\]]|\b[bB]/s`)
+	direction = lazy.Regexp(`(?i)^(rx|tx|in|out)`)
+	mibName   = lazy.Regexp(`-MIB\b`) // in IF-MIB::ifInOctets, it is no mebibyte
+	camelWord = lazy.Regexp(`\p{Lu}+\p{Ll}*|\p{Ll}+`)
 )
 
 // Parse reads a unit such as B, KiB, octets, Mbit/s or Gbps.
 func Parse(text string) (Unit, bool) {
-	m := pattern.FindStringSubmatch(text)
+	m := pattern().FindStringSubmatch(text)
 	if m == nil {
 		return Unit{}, false
 	}
@@ -66,8 +67,8 @@ func Parse(text string) (Unit, bool) {
 // bytesPerSecond. A name with two different units has none.
 func InName(name string) (Unit, bool) {
 	var found Unit
-	for _, word := range strings.FieldsFunc(mibName.ReplaceAllString(name, " "), func(r rune) bool { return !unicode.IsLetter(r) }) {
-		if len(word) == 1 && !loneB.MatchString(name) { // "link B" is no unit
+	for _, word := range strings.FieldsFunc(mibName().ReplaceAllString(name, " "), func(r rune) bool { return !unicode.IsLetter(r) }) {
+		if len(word) == 1 && !loneB().MatchString(name) { // "link B" is no unit
 			continue
 		}
 		u, ok := inWord(word)
@@ -82,7 +83,7 @@ func InName(name string) (Unit, bool) {
 	if found.Factor == 0 {
 		return Unit{}, false
 	}
-	found.Rate = found.Rate || perSecond.MatchString(name)
+	found.Rate = found.Rate || perSecond().MatchString(name)
 	return found, true
 }
 
@@ -93,7 +94,7 @@ func inWord(word string) (Unit, bool) {
 	if u, ok := Parse(word); ok {
 		return u, true
 	}
-	parts := append([]string{direction.ReplaceAllString(word, "")}, camelWord.FindAllString(word, -1)...)
+	parts := append([]string{direction().ReplaceAllString(word, "")}, camelWord().FindAllString(word, -1)...)
 	for i, part := range parts {
 		if i > 1 && len(parts[i-1]) > 1 && factors[strings.ToLower(parts[i-1])] > 1 { // MegaBytes
 			part = parts[i-1] + part
@@ -107,7 +108,7 @@ func inWord(word string) (Unit, bool) {
 
 // Words splits a name such as frame.time_epoch or sizeBytes, in lower case.
 func Words(name string) []string {
-	found := camelWord.FindAllString(name, -1)
+	found := camelWord().FindAllString(name, -1)
 	for i, w := range found {
 		found[i] = strings.ToLower(w)
 	}

@@ -6,7 +6,19 @@
 // one comes early only because it imports nothing but os, runtime and syscall.
 package early
 
-import "os"
+import (
+	"os"
+	"runtime"
+)
+
+func init() {
+	if ShortRun() {
+		// A library links the memory profiler, which then walks a stack for each 512 KiB
+		// that is allocated. Nothing would read its profile.
+		runtime.MemProfileRate = 0
+		useHugePages()
+	}
+}
 
 // ShortRun reports whether the command computes for a moment and exits, and the user
 // has left the collector alone.

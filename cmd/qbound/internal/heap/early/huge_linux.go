@@ -9,12 +9,10 @@ import (
 // belongs to a run so long that its faults do not matter.
 const hugeBytes = 160 << 20
 
-// init grows the heap by garbage, asks for huge pages there, and collects it. The
-// advice outlives the garbage, which is never touched and so takes no memory. That
+// useHugePages grows the heap by garbage, asks for huge pages there, and collects it.
+// The advice outlives the garbage, which is never touched and so takes no memory. That
 // holds only before the first collection: Go clears what may have been used before.
-func init() {
-	if ShortRun() {
-		_ = syscall.Madvise(make([]byte, hugeBytes), syscall.MADV_HUGEPAGE) // a kernel may have none
-		runtime.GC()
-	}
+func useHugePages() {
+	_ = syscall.Madvise(make([]byte, hugeBytes), syscall.MADV_HUGEPAGE) // a kernel may have none
+	runtime.GC()
 }
