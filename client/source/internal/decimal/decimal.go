@@ -18,7 +18,7 @@ type Number struct {
 // Parse reads a number such as 12, -0.5 or 1.25e6, and nothing looser.
 func Parse(text []byte) (d Number, ok bool) {
 	text, negative := cutSign(text)
-	point, i := -1, 0
+	point, i := -1, 0 // the indexes of any point, and of what follows the digits
 	for ; i < len(text); i++ {
 		digit := text[i] - '0'
 		if digit > 9 {
@@ -26,7 +26,9 @@ func Parse(text []byte) (d Number, ok bool) {
 				break
 			}
 			point = i
-		} else if d.Digits < 1e18 {
+			continue
+		}
+		if d.Digits < 1e18 {
 			d.Digits = d.Digits*10 + uint64(digit)
 		} else {
 			d.Exp++

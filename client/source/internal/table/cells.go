@@ -90,11 +90,12 @@ func (d delimiter) split(dst [][]byte, line []byte) ([][]byte, error) {
 		if end == 0 || !isInk(bare[0]) || !isInk(bare[end-1]) { // which saves nearly every cell a call
 			bare = bytes.TrimSpace(bare)
 		}
-		if !quoted {
+		switch {
+		case !quoted:
 			dst = append(dst, bare)
-		} else if len(bare) == 0 {
+		case len(bare) == 0:
 			dst = append(dst, bytes.TrimSpace(cell))
-		} else {
+		default:
 			return nil, errQuotes
 		}
 		if end == len(line) {
