@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
@@ -146,7 +147,9 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 	var starts, befores, afters [2][]float64
 	out, err := both(func(side histogram.Side) (outcome, error) {
 		starts[side] = g.round(start, side)
-		w := g.newWalk(side, starts[side])
+		space := scratch.Floats.Get()
+		defer space.Release()
+		w := g.newWalkIn(space, side, starts[side])
 		step, operations := g.runStepper(p.runs, side)
 		affordable := p.affordableSteps(3, len(w.cur), operations)
 		if affordable < defaultRuns && p.cheaper() != nil {

@@ -1,6 +1,9 @@
 package queue
 
-import "math"
+import (
+	"math"
+	"sort"
+)
 
 // Delivered brackets the backlog that a period's traffic waits behind. It gives each
 // delivered unit the same weight, where Measures.After gives it to each slot, idle or not.
@@ -56,13 +59,22 @@ func (d Delivered) Mean() Bracket {
 // Quantile brackets the least level that a share p of the traffic waits behind at most.
 func (d Delivered) Quantile(p float64) Bracket {
 	var b Bracket
+	steps := d.average.After.Values
 	for _, side := range sides {
-		// Above also falls between its steps, so this bisects among all floats. Those
-		// that are not negative are ordered as their bits are.
-		from, to := uint64(0), math.Float64bits(d.most())
+		within := func(bits uint64) bool { return *new(d.Above(math.Float64frombits(bits))).side(side) <= 1-p }
+		// Above mostly falls at its steps, but also between them. So this finds a step, and
+		// then bisects among the floats before it. Those are ordered as their bits are.
+		step := sort.Search(len(steps)-1, func(i int) bool { return within(math.Float64bits(steps[i])) })
+		from, to := uint64(0), math.Float64bits(min(steps[step], d.most()))
+		if step == len(steps)-1 {
+			to = math.Float64bits(d.most())
+		}
+		if to > 0 && !within(to-1) {
+			from = to
+		}
 		for from < to {
 			mid := from + (to-from)/2
-			if above := d.Above(math.Float64frombits(mid)); *above.side(side) <= 1-p {
+			if within(mid) {
 				to = mid
 			} else {
 				from = mid + 1

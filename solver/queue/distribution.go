@@ -208,11 +208,13 @@ func Thin(points int, ds ...Distribution) []Distribution {
 	// Keep values evenly spaced along the curves, as drawn on both a linear and
 	// a log scale. The length along a curve is its fall on the linear scale, plus its
 	// fall on the log scale, plus half its run to the right; each goes from 0 to 1.
-	const decades = 16 // the height of the log scale: the digits of a float64
+	// The bits of a float that is not negative are about its logarithm, which is near enough.
+	const one, height = 1023 << 52, 53 << 52 // the bits of 1, and of the log scale: a float64's digits
 	along := func(i int) float64 {
 		length := float64(i) / float64(last) / 2
 		for _, d := range ds {
-			length += (1 - d.Upper[i] - max(math.Log10(d.Upper[i]), -decades)/decades) / float64(len(ds))
+			fallen := min(one-int64(math.Float64bits(math.Abs(d.Upper[i]))), height)
+			length += (1 - d.Upper[i] + float64(fallen)/height) / float64(len(ds))
 		}
 		return length
 	}

@@ -84,7 +84,7 @@ func (p *problem) newProfile() *profile {
 		return nil
 	}
 	f := &profile{queue: q, cells: int(cells), slack: q.slack(unit), inexact: 2*a.sumError() + 4*profileCells*roundoff}
-	f.moves = a.bin(q.Service, unit, f.slack, cells)
+	f.moves = a.bin(nil, q.Service, unit, f.slack, cells)
 	f.spread = f.moves.spread(f.inexact)
 	return f
 }

@@ -3,7 +3,9 @@ package queue
 import (
 	"context"
 	"math"
+	"slices"
 
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/simd"
 	"github.com/qbound/qbound/solver/internal/toeplitz"
 )
@@ -54,7 +56,10 @@ type mesh struct {
 	// M·V has a multiple of these.
 	belowZero, belowReach outline
 
-	scratch []float64 // two for each cell
+	// All of the above are in these, until release. Bands are not.
+	space     *scratch.Space[float64]
+	cellSpace *scratch.Space[cell]
+	spare     []float64 // two for each cell
 }
 
 // An outline is a function that is near a broken line.
@@ -63,29 +68,37 @@ type outline struct {
 	off   []float64 // by piece: the most that the function differs from the line
 }
 
-// newMesh returns a mesh for solutions that fall about like e^(−θx). The product of θ and
-// the unit may be at most one.
+// newMesh returns a mesh for solutions that fall about like e^(−θx), which the caller should
+// release. The product of θ and the unit may be at most one.
 func (p *problem) newMesh(reach float64, cells, maxParts int, theta float64) *mesh {
 	q, a := p.queue, p.arrivals[upper]
-	m := &mesh{reach: reach, unit: reach / float64(cells), cells: cells, inexact: 2 * a.sumError()}
+	m := &mesh{reach: reach, unit: reach / float64(cells), cells: cells, inexact: 2 * a.sumError(), space: scratch.Floats.Get(), cellSpace: cellPool.Get()}
 	spanned := min(a.most-a.least, 2*reach)/m.unit + 1
 	m.parts = 2 * int(min(max(float64(len(a.Values))/samplesPerPart/spanned/2, 1), float64(maxParts/2)))
 	part := m.unit / float64(m.parts)
-	fine := a.bin(q.Service, part, q.slack(part), float64((cells+1)*m.parts))
-	m.moves = fine.merged(m.parts)
-	m.solver = toeplitz.NewSolver(m.moves.spread(m.inexact), cells, theta*m.unit)
+	fine := a.bin(m.cellSpace, q.Service, part, q.slack(part), float64((cells+1)*m.parts))
+	m.moves = fine.merged(m.cellSpace, m.parts)
+	spread := m.moves.spread(m.inexact)
+	spread.Space = m.space
+	m.solver = toeplitz.NewSolver(spread, cells, theta*m.unit)
 
-	gaps := make([]float64, len(m.moves.cells))
-	m.chances, m.scratch = make([]float64, len(gaps)), make([]float64, 2*cells)
+	gaps := m.space.Zeros(len(m.moves.cells))
+	m.chances, m.spare = m.space.Zeros(len(gaps)), m.space.Zeros(2*cells)
 	for i, c := range m.moves.cells {
 		m.chances[i] = c.weight() / fine.total
 		if c.within > 0 {
 			gaps[i] = m.sag(fine, m.moves.first+i, c) / fine.total
 		}
 	}
-	m.bends = toeplitz.NewMatrix(toeplitz.Kernel{First: m.moves.first, Taps: gaps, Error: m.inexact}, cells)
+	m.bends = toeplitz.NewMatrix(toeplitz.Kernel{First: m.moves.first, Taps: gaps, Error: m.inexact, Space: m.space}, cells)
 	m.belowZero, m.belowReach = m.exceeding(fine, 0), m.exceeding(fine, cells)
 	return m
+}
+
+// release ends the use of m.
+func (m *mesh) release() {
+	m.space.Release()
+	m.cellSpace.Release()
 }
 
 // sag returns the most that the moves of cell k take a bend of one from its chord, times
@@ -125,7 +138,7 @@ func (m *mesh) exceeding(fine *moves, back int) outline {
 }
 
 func (m *mesh) newOutline() outline {
-	return outline{make([]float64, m.cells), make([]float64, m.cells+1)}
+	return outline{m.space.Zeros(m.cells), m.space.Zeros(m.cells + 1)}
 }
 
 // fit sets o.off for the cells from one to before another. It is given a bracket on the
@@ -165,7 +178,7 @@ func smaller(a, b float64) float64 {
 // below under zero.
 func (m *mesh) missed(v []float64, below float64) []float64 {
 	n := m.cells
-	bends, slopes, missed := m.scratch[:n], m.scratch[n:], make([]float64, n+1)
+	bends, slopes, missed := m.spare[:n], m.spare[n:], m.space.Zeros(n+1)
 	slope := 0.0
 	for k := range n - 1 {
 		next := v[k+1] - v[k]
@@ -203,8 +216,8 @@ func (m *mesh) unlevel(slopes []float64, end int) float64 {
 }
 
 // atKnots returns the knots of a broken line that is nowhere under the pieces' values.
-func atKnots(pieces []float64) []float64 {
-	knots := make([]float64, len(pieces)-1)
+func (m *mesh) atKnots(pieces []float64) []float64 {
+	knots := m.space.Zeros(m.cells)
 	for k := range knots {
 		knots[k] = larger(pieces[k], pieces[k+1])
 	}
@@ -214,13 +227,13 @@ func atKnots(pieces []float64) []float64 {
 // steadyTail returns the band on the steady tail of a queue whose buffer is the reach. It
 // solves G = M·G + P(U > x), which is to say that G is one below zero.
 func (m *mesh) steadyTail(ctx context.Context) (*band, error) {
-	return m.solve(ctx, outline{m.belowZero.knots, make([]float64, m.cells+1)}, 1)
+	return m.solve(ctx, outline{m.belowZero.knots, m.space.Zeros(m.cells + 1)}, 1)
 }
 
 // solve returns a band that holds the solution for the source s, or toeplitz.ErrUnproven.
 // If the solution is below under zero, s.knots includes that many times belowZero's.
 func (m *mesh) solve(ctx context.Context, s outline, below float64) (*band, error) {
-	size := m.solver.Norm(s.knots) + m.solver.Norm(atKnots(s.off))
+	size := m.solver.Norm(s.knots) + m.solver.Norm(m.atKnots(s.off))
 	tolerance := bandTolerance * size / m.solver.LikelyGain()
 	v, residual, err := m.solver.Solve(ctx, s.knots, tolerance)
 	if err != nil {
@@ -235,12 +248,12 @@ func (m *mesh) solve(ctx context.Context, s outline, below float64) (*band, erro
 	if err != nil {
 		return nil, err
 	}
-	return &band{reach: m.reach, unit: m.unit, centre: v, radius: w}, nil
+	return &band{reach: m.reach, unit: m.unit, centre: slices.Clone(v), radius: slices.Clone(w)}, nil
 }
 
 // cover returns the knots of a positive W, with (I − M)·W at least need in every piece.
 func (m *mesh) cover(ctx context.Context, need []float64, floor float64) ([]float64, error) {
-	line := atKnots(need)
+	line := m.atKnots(need)
 	// W is line plus something smoother, which matters where little else is needed.
 	missed, typical := m.missed(line, 0), 0.0
 	for k, v := range line {
@@ -250,7 +263,7 @@ func (m *mesh) cover(ctx context.Context, need []float64, floor float64) ([]floa
 		missed[j] += smoothMiss * typical / float64(m.cells) * m.scale(j)
 	}
 	for guess := 1; ; guess++ {
-		source := atKnots(missed)
+		source := m.atKnots(missed)
 		simd.Scale(source, missMargin, source)
 		simd.AddScaled(source, 1, line)
 		w, residual, err := m.solver.Solve(ctx, source, floor*(1-enoughCover)/2)

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/qbound/qbound/solver/histogram"
-	"github.com/qbound/qbound/solver/internal/simd"
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/toeplitz"
 )
 
@@ -22,6 +22,9 @@ type moves struct {
 	inexact float64 // the relative error of a sum of weights, over total
 }
 
+// cellPool has the memory of moves that are needed only for a moment.
+var cellPool scratch.Pool[cell]
+
 type cell struct {
 	onLine, within float64 // the weight of V = k·unit, and of the rest
 	excess         float64 // the weighted sum of V − k·unit
@@ -29,42 +32,36 @@ type cell struct {
 }
 
 func (g *grid) bin(a *arrivals, origin float64) *moves {
-	return a.bin(origin, g.unit, g.slack, float64(g.cells[upper]+1))
+	return a.bin(nil, origin, g.unit, g.slack, float64(g.cells[upper]+1))
 }
 
 // bin pools the moves that are more than reach cells long. One within slack of a line is on it.
-func (a *arrivals) bin(origin, unit, slack, reach float64) *moves {
+func (a *arrivals) bin(space *scratch.Space[cell], origin, unit, slack, reach float64) *moves {
 	perUnit := 1 / unit
 	index := func(v float64) float64 { return math.Floor((v + slack) * perUnit) }
 	first := min(max(index(a.least-origin), -reach), reach)
 	last := min(max(index(a.most-origin), -reach), reach)
 
-	m := &moves{unit: unit, first: int(first), cells: simd.Zeros[cell](int(last-first) + 1), inexact: a.inexact}
+	m := &moves{unit: unit, first: int(first), cells: space.Zeros(int(last-first) + 1), inexact: a.inexact}
+	cells, count := m.cells, last-first
 	for i, value := range a.Values {
-		weight := 1.0
-		if a.Weights != nil {
-			weight = a.Weights[i]
-		}
 		v := value - origin
-		k := index(v)
-		if k < first {
-			k = first
-		} else if k > last {
-			k = last
-		}
-		c := &m.cells[int(k-first)]
-		if excess := math.FMA(-k, unit, v); excess > slack {
+		at := smaller(larger(index(v)-first, 0), count)
+		c, weight := &cells[int(at)], a.weight(i)
+		if excess := math.FMA(-(at + first), unit, v); excess > slack {
 			c.within += weight
 			c.excess += weight * excess
 		} else {
 			c.onLine += weight
 		}
 	}
+	total := 0.0
 	for i := len(m.cells) - 1; i >= 0; i-- {
-		c := &m.cells[i]
-		c.above = m.total
-		m.total += c.onLine + c.within
+		c := &cells[i]
+		c.above = total
+		total += c.onLine + c.within
 	}
+	m.total = total
 	return m
 }
 
@@ -96,7 +93,7 @@ func (m *moves) beyond(k int) float64 {
 
 // kernel returns the distribution of V, rounded outward to whole cells.
 func (m *moves) kernel(side histogram.Side) toeplitz.Kernel {
-	taps := simd.Zeros[float64](len(m.cells) + 1)
+	taps := make([]float64, len(m.cells)+1)
 	shift := 0
 	if side == upper {
 		shift = 1
@@ -115,7 +112,7 @@ func (m *moves) kernel(side histogram.Side) toeplitz.Kernel {
 //
 // That is larger in the convex order: it raises E[f(V)] for every convex f.
 func (m *moves) spread(inexact float64) toeplitz.Kernel {
-	taps, share := simd.Zeros[float64](len(m.cells)+1), 1/m.total
+	taps, share := make([]float64, len(m.cells)+1), 1/m.total
 	for i, c := range m.cells {
 		up := min(c.excess/m.unit, c.within)
 		taps[i] += (c.onLine + c.within*(1+inexact) - up) * share
@@ -136,12 +133,12 @@ func newKernel(first int, taps []float64, inexact float64) toeplitz.Kernel {
 }
 
 // merged returns m on a grid whose cells each hold so many of m's.
-func (m *moves) merged(parts int) *moves {
+func (m *moves) merged(space *scratch.Space[cell], parts int) *moves {
 	cellOf := func(k int) int { return int(math.Floor(float64(k) / float64(parts))) }
 	first := cellOf(m.first)
 	whole := &moves{
 		unit: m.unit * float64(parts), first: first, total: m.total, inexact: m.inexact,
-		cells: make([]cell, cellOf(m.first+len(m.cells)-1)-first+1),
+		cells: space.Zeros(cellOf(m.first+len(m.cells)-1) - first + 1),
 	}
 	for i := range whole.cells {
 		c := m.at((first + i) * parts)

@@ -14,6 +14,8 @@ package queue
 import (
 	"context"
 	"math"
+
+	"github.com/qbound/qbound/solver/internal/scratch"
 )
 
 // The slots have a grid of their own, which spans only the levels that they can reach. It
@@ -48,30 +50,29 @@ func (p *CorrelatedPeriod) measureSlots(ctx context.Context, g *grid, stages []s
 		rare, rareMean = max(rare, above), max(rareMean, above*(g.Buffer-top))
 	}
 
-	samples := p.arrivals[upper].Values
-	samples = append(samples[:len(samples):len(samples)], samples[:p.length]...) // runs wrap round
-	replay, peak := p.queue.replay(samples)
+	space := scratch.Floats.Get()
+	defer space.Release()
+	samples := space.Zeros(len(p.arrivals[upper].Values) + p.length)
+	copy(samples[copy(samples, p.arrivals[upper].Values):], samples) // runs wrap round
+	replay, joined := space.Zeros(len(samples)+1), space.Zeros(len(samples)+2)
+	peak := p.queue.replay(replay, samples)
 	// No queue is further above the one that began empty than it was at the start.
-	sums, done := newSlotSums(p.slotGrid(g, min(top+peak, g.Buffer)), g.Buffer)
-	defer done()
-	joined := make([]float64, len(replay)+1) // the change, at each slot, in the weight that follows the replay
+	sums := newSlotSums(space, p.slotGrid(g, min(top+peak, g.Buffer)), g.Buffer, samples)
+	defer sums.release()
+	// joined has the change, at each slot, in the weight that follows the replay.
 	for _, s := range stages {
 		sums.begin(g, s, top)
 		for _, first := range p.starts {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			forgot := max(s.from, sums.follow(samples[first:first+s.to], p.queue.Service, s.from, max(top, replay[first])))
+			forgot := max(s.from, sums.follow(samples[first:first+s.to], s.from, max(top, replay[first])))
 			joined[first+1+forgot] += float64(s.times)
 			joined[first+1+s.to] -= float64(s.times)
 		}
 		sums.flush()
 	}
-	weight := 0.0
-	for t, level := range replay {
-		weight += joined[t]
-		sums.addKnown(level, weight)
-	}
+	sums.addKnown(replay, joined)
 
 	total := float64(p.slots) * float64(len(p.starts))
 	inexact := (float64(sums.terms) + float64(len(replay)+2*len(sums.grid.levels)+16)) * roundoff
@@ -85,15 +86,15 @@ func (p *CorrelatedPeriod) measureSlots(ctx context.Context, g *grid, stages []s
 	return nil
 }
 
-// replay returns the queue before each sample and after the last, from empty, and the
-// longest of those.
-func (q Queue) replay(samples []float64) (levels []float64, peak float64) {
-	levels, level := make([]float64, len(samples)+1), 0.0
+// replay sets levels to the queue before each sample and after the last, from empty, and
+// returns the longest of those.
+func (q Queue) replay(levels, samples []float64) (peak float64) {
+	level := 0.0
 	for i, a := range samples {
 		level = clamp(level+(a-q.Service), q.Buffer)
 		levels[i+1], peak = level, larger(peak, level)
 	}
-	return levels, peak
+	return peak
 }
 
 // clamp returns min(most, max(0, v)). Whether a queue empties is too random to branch on,

@@ -62,6 +62,7 @@ func (p *problem) newSketch(ctx context.Context, maxCells int) (*sketch, error) 
 		return nil, toeplitz.ErrUnproven
 	}
 	m := p.newMesh(p.queue.Buffer, s.fittedCells(p.queue.Buffer, exitTimeCells), coarseParts, 0)
+	defer m.release()
 	ones := outline{slices.Repeat([]float64{1}, m.cells), make([]float64, m.cells+1)}
 	times, err := m.solve(ctx, ones, 0)
 	if err != nil {
@@ -86,7 +87,9 @@ func (s *sketch) solveOn(ctx context.Context, reach, cells, theta float64, maxPa
 			return err
 		}
 		defer release()
-		return solve(s.newMesh(reach, cells, maxParts, theta))
+		m := s.newMesh(reach, cells, maxParts, theta)
+		defer m.release()
+		return solve(m)
 	}
 	first := s.fittedCells(reach, cells)
 	if err := try(first); !errors.Is(err, toeplitz.ErrUnproven) || first == s.maxCells {

@@ -104,4 +104,3 @@ func (in *checkedLoad) unstable() *SteadyState {
 	}
 	return s
 }
-

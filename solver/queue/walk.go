@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
@@ -42,9 +43,14 @@ type walk struct {
 }
 
 func (g *grid) newWalk(side histogram.Side, start []float64) *walk {
+	return g.newWalkIn(nil, side, start)
+}
+
+// newWalkIn returns a walk that lasts as long as space does. Its bounds last longer.
+func (g *grid) newWalkIn(space *scratch.Space[float64], side histogram.Side, start []float64) *walk {
 	w := &walk{grid: g, side: side, gap: 1}
 	for _, v := range []*[]float64{&w.min, &w.cur, &w.max, &w.previous, &w.sum, &w.spare} {
-		*v = g.newTail(side)
+		*v = space.Zeros(len(g.levels))[:g.cells[side]]
 	}
 	copy(w.cur, start)
 	for x := range w.max {
@@ -148,9 +154,10 @@ func (w *walk) skip(steps int) {
 
 // bound returns a copy of tail, moved outward by the walk's error and by extra.
 func (w *walk) bound(tail []float64, extra float64) []float64 {
-	b := w.grid.newTail(w.side)
+	b, out := w.grid.newTail(w.side), outward(w.side)
+	more, shift := 1+out*4*roundoff, out*(w.inexact+extra)
 	for x, p := range tail {
-		b[x] = p + outward(w.side)*(w.inexact+extra+2*roundoff*p)
+		b[x] = p*more + shift
 	}
 	return makeMonotone(b, w.side)
 }
@@ -194,11 +201,11 @@ type outcome struct {
 func (o *outcome) order(side histogram.Side) {
 	for x := range o.cur {
 		if side == lower {
-			o.cur[x] = max(o.cur[x], o.min[x])
-			o.max[x] = max(o.max[x], o.cur[x])
+			o.cur[x] = larger(o.cur[x], o.min[x])
+			o.max[x] = larger(o.max[x], o.cur[x])
 		} else {
-			o.cur[x] = min(o.cur[x], o.max[x])
-			o.min[x] = min(o.min[x], o.cur[x])
+			o.cur[x] = smaller(o.cur[x], o.max[x])
+			o.min[x] = smaller(o.min[x], o.cur[x])
 		}
 	}
 }

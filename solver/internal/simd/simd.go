@@ -79,12 +79,3 @@ func mustMatch(x, y []float64) {
 		panic("simd: slices differ in length")
 	}
 }
-
-// Zeros returns n zeros that the caller means to read and then write. Reading a
-// fresh page maps the kernel's shared zero page, and the write that follows
-// must then interrupt every other core; so Zeros writes first.
-func Zeros[T any](n int) []T {
-	v := make([]T, n)
-	clear(v)
-	return v
-}

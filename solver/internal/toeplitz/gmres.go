@@ -42,7 +42,7 @@ type shifted struct {
 // shift returns c·I − M. The preconditioner's c is larger by guard.
 func (m *Matrix) shift(c, guard float64) shifted {
 	m.transform()
-	return shifted{m, c, m.plan.Resolvent(make([]float64, len(m.padded)), m.spectrum, c+guard)}
+	return shifted{m, c, m.plan.Resolvent(m.kernel.Space.Zeros(len(m.padded)), m.spectrum, c+guard)}
 }
 
 // improve runs one cycle of right-preconditioned GMRES. Given the residual r

@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"math"
-	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
@@ -40,7 +42,7 @@ func NewSolver(k Kernel, n int, theta float64) *Solver {
 	s.mean, s.square = m.kernel.moments()
 	s.matrix = m.shift(1, 0.01*s.square/float64(n)/float64(n)+1e-14)
 	if s.theta != 0 {
-		s.scale = make([]float64, n)
+		s.scale = k.Space.Zeros(n)
 		exponentials(s.scale, -s.theta, 0)
 		for x := n - 1; x >= 0 && s.scale[x] < minScale; x-- {
 			s.scale[x] = minScale
@@ -98,7 +100,9 @@ func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, erro
 // drift that is close to a line, and needs no solve.
 func (s *Solver) exitTimes(ctx context.Context) ([]float64, error) {
 	m := s.matrix
-	h, image := simd.Zeros[float64](m.n), make([]float64, m.n)
+	space := scratch.Floats.Get()
+	defer space.Release()
+	h, image := m.kernel.Space.Zeros(m.n), space.Zeros(m.n)
 	switch drift := s.mean * float64(m.n); {
 	case drift > 8*s.square:
 		for x := range h {
@@ -109,14 +113,15 @@ func (s *Solver) exitTimes(ctx context.Context) ([]float64, error) {
 			h[x] = float64(m.n - 1 - x - m.kernel.First)
 		}
 	default:
-		if _, err := s.solve(ctx, h, slices.Repeat([]float64{1}, m.n), 0.02); err != nil {
+		floats.AddConst(1, image)
+		if _, err := s.solve(ctx, h, image, space.Clone(image), 0.02); err != nil {
 			return nil, err
 		}
 	}
 	inexact := m.Mul(image, h) + 2*roundoff*simd.MaxAbs(h)
 	simd.Sub(image, h, image)
-	least := slices.Min(image) - inexact
-	if !(least > 0 && slices.Min(h) > 0) {
+	least := floats.Min(image) - inexact
+	if !(least > 0 && floats.Min(h) > 0) {
 		return nil, ErrUnproven
 	}
 	simd.Scale(h, (1+1e-9)/least, h)
@@ -150,14 +155,13 @@ func (s *Solver) Norm(b []float64) float64 {
 // rounding allows. The entries of b may be as inexact as the kernel's, and must be zero
 // where e^(−θx) is below Tiny.
 func (s *Solver) Solve(ctx context.Context, b []float64, tolerance float64) (x []float64, residual float64, err error) {
+	space := scratch.Floats.Get()
+	defer space.Release()
 	if s.scale != nil {
-		b = slices.Clone(b)
-		for i, scale := range s.scale {
-			b[i] /= scale
-		}
+		b = floats.DivTo(space.Zeros(len(b)), b, s.scale)
 	}
-	x = simd.Zeros[float64](len(b))
-	if residual, err = s.solve(ctx, x, b, tolerance); err != nil {
+	x = s.matrix.kernel.Space.Zeros(len(b))
+	if residual, err = s.solve(ctx, x, b, space.Clone(b), tolerance); err != nil {
 		return nil, 0, err
 	}
 	// A relative error in x changes the residual by at most twice as much.
@@ -169,9 +173,8 @@ func (s *Solver) Solve(ctx context.Context, b []float64, tolerance float64) (x [
 }
 
 // solve improves x, which starts as zero, and returns a bound on the entries of
-// the exact b − (I − M)·x.
-func (s *Solver) solve(ctx context.Context, x, b []float64, tolerance float64) (float64, error) {
-	r := slices.Clone(b)
+// the exact b − (I − M)·x. It keeps that residual in r, which starts as a copy of b.
+func (s *Solver) solve(ctx context.Context, x, b, r []float64, tolerance float64) (float64, error) {
 	size := simd.MaxAbs(b)
 	residual, inexact := size, 0.0
 	for range maxCycles {

@@ -9,6 +9,7 @@ package toeplitz
 import (
 	"math"
 
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/simd"
 )
 
@@ -31,6 +32,9 @@ type Kernel struct {
 	First int
 	Taps  []float64
 	Error float64
+	// Space, unless nil, has the memory of all that is made from the kernel: matrices,
+	// solvers and their solutions.
+	Space *scratch.Space[float64]
 }
 
 func (k Kernel) last() int { return k.First + len(k.Taps) - 1 }
@@ -56,9 +60,10 @@ func (k Kernel) within(n int) Kernel {
 		hi--
 	}
 	if lo >= hi {
-		return Kernel{}
+		return Kernel{Space: k.Space}
 	}
-	return Kernel{First: k.First + lo, Taps: k.Taps[lo:hi], Error: k.Error}
+	k.First, k.Taps = k.First+lo, k.Taps[lo:hi]
+	return k
 }
 
 // tilted returns the kernel P(U = u)·e^(θu).
@@ -66,29 +71,30 @@ func (k Kernel) tilted(theta float64) Kernel {
 	if theta == 0 {
 		return k
 	}
-	taps := make([]float64, len(k.Taps))
+	taps := k.Space.Zeros(len(k.Taps))
 	exponentials(taps, theta, k.First)
 	simd.Mul(taps, taps, k.Taps)
-	return Kernel{First: k.First, Taps: taps, Error: k.Error + expError}
+	k.Taps, k.Error = taps, k.Error+expError
+	return k
 }
 
 // DecayRate returns θ > 0 just below the root of E[e^(θU)] = 1: the rate at
 // which the steady-state tail of an n-cell queue falls. It returns zero if
 // there is no root, or the tail falls too little to be worth scaling by.
 func (k Kernel) DecayRate(n int) float64 {
-	scratch := make([]float64, len(k.Taps))
+	spare := make([]float64, len(k.Taps))
 	return bisect(2/float64(n), maxExponent/float64(max(k.last(), 1)), 1e-3, func(theta float64) bool {
-		exponentials(scratch, theta, k.First)
-		return simd.Dot(scratch, k.Taps) < 1
+		exponentials(spare, theta, k.First)
+		return simd.Dot(spare, k.Taps) < 1
 	})
 }
 
 // Growth bounds E[e^(θU)] from above, for a θ of 24 bits.
 func (k Kernel) Growth(theta float64) float64 { return k.growth(make([]float64, len(k.Taps)), theta) }
 
-func (k Kernel) growth(scratch []float64, theta float64) float64 {
-	exponentials(scratch, theta, k.First)
-	return simd.Dot(scratch, k.Taps)*(1+k.Error+expError+float64(len(k.Taps)+4)*roundoff) + Tiny
+func (k Kernel) growth(spare []float64, theta float64) float64 {
+	exponentials(spare, theta, k.First)
+	return simd.Dot(spare, k.Taps)*(1+k.Error+expError+float64(len(k.Taps)+4)*roundoff) + Tiny
 }
 
 // A Decay proves that no entry of Mᵗ·1 exceeds e^(Offset − Rate·t).
@@ -129,8 +135,8 @@ func (k Kernel) ChernoffToward(sign float64, n, t int) Decay {
 	if sign < 0 {
 		reach = -k.First
 	}
-	scratch := make([]float64, len(k.Taps))
-	rate := func(theta float64) float64 { return -math.Log(k.growth(scratch, sign*theta)) }
+	spare := make([]float64, len(k.Taps))
+	rate := func(theta float64) float64 { return -math.Log(k.growth(spare, sign*theta)) }
 	// The exponent θn − t·rate(θ) is convex: go on while it falls.
 	theta := bisect(0.1/float64(n), maxExponent/1.1/float64(max(reach, 1)), 0.1, func(theta float64) bool {
 		further := roundTo24Bits(1.05 * theta)

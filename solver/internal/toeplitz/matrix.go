@@ -75,7 +75,7 @@ func (m *Matrix) transform() {
 		return
 	}
 	k, size := m.kernel, m.kernel.transformSize(m.n)
-	taps := simd.Zeros[float64](size)
+	taps := k.Space.Zeros(size)
 	for i, p := range k.Taps {
 		if u := k.First + i; u >= 0 {
 			taps[u] = p
@@ -85,7 +85,7 @@ func (m *Matrix) transform() {
 	}
 	m.plan = fft.For(size)
 	m.spectrum = m.plan.Transform(taps)
-	m.padded = make([]float64, size)
+	m.padded = k.Space.Zeros(size)
 }
 
 // Mul sets dst to M·x, and returns a bound on the error of each entry. The
