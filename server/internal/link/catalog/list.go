@@ -51,11 +51,11 @@ func (c *Catalog) List(ctx context.Context, req *qboundv1.ListLinksRequest) (*qb
 	return page, nil
 }
 
-// All returns every link as this node last heard of it, in no order.
+// All returns a [store.State.Glance] at every link, as this node last heard of it.
 func (c *Catalog) All() iter.Seq[*qboundv1.Link] {
 	return func(yield func(*qboundv1.Link) bool) {
 		for _, s := range c.store.View.States() {
-			if !yield(s.Describe()) {
+			if !yield(s.Glance()) {
 				return
 			}
 		}

@@ -44,12 +44,16 @@ func (s State) age() time.Duration { return max(0, time.Since(s.lastFed())) }
 
 func (s State) isStale() bool { return s.Def != nil && s.age() > s.Def.StaleAfter() }
 
-// Describe returns the link as the API shows it, without its burst profile. It must
-// have a definition.
-func (s State) Describe() *qboundv1.Link {
-	l, head := proto.CloneOf(s.Def.brief), s.Head.Message
-	l.Revision = s.Def.Revision
-	l.Status = &qboundv1.LinkStatus{
+// Glance returns the link's name, labels, settings and status. It is quicker than Describe, since
+// it shares them with the view, and the caller must not change them. s must have a definition.
+func (s State) Glance() *qboundv1.Link {
+	l := s.Def.brief
+	return &qboundv1.Link{Name: l.GetName(), Labels: l.GetLabels(), Settings: l.GetSettings(), Status: s.status()}
+}
+
+func (s State) status() *qboundv1.LinkStatus {
+	head := s.Head.Message
+	return &qboundv1.LinkStatus{
 		NextSlot:        head.GetNextSlot(),
 		ClosedPeriods:   max(s.Def.ClosedPeriods(head), s.ReportedPeriods()),
 		ReportedPeriods: s.ReportedPeriods(),
@@ -59,6 +63,13 @@ func (s State) Describe() *qboundv1.Link {
 		Lost:            proto.CloneOf(head.GetLost()),
 		Latest:          s.Latest.Decode().Message.GetReport(),
 	}
+}
+
+// Describe returns the link as the API shows it, without its burst profile. It must
+// have a definition.
+func (s State) Describe() *qboundv1.Link {
+	l := proto.CloneOf(s.Def.brief)
+	l.Revision, l.Status = s.Def.Revision, s.status()
 	// Distributions are left out, to keep a page of links small.
 	for _, m := range [...]*qboundv1.ModelReport{l.Status.Latest.GetIndependent(), l.Status.Latest.GetCorrelated()} {
 		if m != nil {
