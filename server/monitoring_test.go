@@ -92,10 +92,11 @@ func TestPromtoolAcceptsMetricsAndRules(t *testing.T) {
 }
 
 // startPrometheus runs the shipped configuration, at a faster pace, against a
-// target. It returns a function that gives the labels of a query's series.
-func startPrometheus(l *live, program, target string) func(query string) []map[string]string {
+// target, with some more of the job's settings and some flags. It returns a function that gives
+// the labels of a query's series.
+func startPrometheus(l *live, program, target, settings string, flags ...string) func(query string) []map[string]string {
 	dir := l.t.TempDir()
-	faster := strings.NewReplacer("15s", "250ms", "127.0.0.1:7434", target)
+	faster := strings.NewReplacer("15s", "250ms", "127.0.0.1:7434", target, "static_configs:", settings+"\n    static_configs:")
 	l.must(os.CopyFS(dir, os.DirFS(deployDir)))
 	config := filepath.Join(dir, "prometheus.yml")
 	text, err := os.ReadFile(config)
@@ -107,7 +108,7 @@ func startPrometheus(l *live, program, target string) func(query string) []map[s
 	l.must(free.Close())
 	cmd := exec.CommandContext(l.t.Context(), program, "--log.level=warn", "--config.file="+config,
 		"--storage.tsdb.path="+filepath.Join(dir, "data"), "--web.listen-address="+free.Addr().String())
-	cmd.Stderr = l.t.Output()
+	cmd.Args, cmd.Stderr = append(cmd.Args, flags...), l.t.Output()
 	l.must(cmd.Start())
 	l.t.Cleanup(func() { _ = cmd.Wait() }) // It is killed as the test ends.
 
@@ -134,20 +135,38 @@ func startPrometheus(l *live, program, target string) func(query string) []map[s
 	}
 }
 
-func TestPrometheusAlertsAndFillsTheDashboard(t *testing.T) {
-	program := outside(t, "prometheus")
-	l, b := monitored(t)
-	addRouter(l)
-	query := startPrometheus(l, program, strings.TrimPrefix(b.url, "http://"))
+// awaitAlerts waits for the alerts of the overloaded link and the router, and fails on any other.
+func awaitAlerts(l *live, query func(string) []map[string]string) {
 	l.eventually(func() bool { return query("count_over_time(qbound_ready[1m]) > 2") != nil })
 	for _, alert := range []string{"QboundObjectiveViolated", "QboundHighLoss"} {
 		l.eventually(func() bool { return len(query(`ALERTS{alertstate="firing",alertname="`+alert+`"}`)) == 2 })
 	}
 	for _, alert := range query("ALERTS") {
 		if alert["link"] != overloaded && alert["link"] != router {
-			t.Errorf("got the alert %v", alert)
+			l.t.Errorf("got the alert %v", alert)
 		}
 	}
+}
+
+// With native histograms, Prometheus asks for protobuf.
+func TestPrometheusAlertsOnTheBriefSetInProtobuf(t *testing.T) {
+	t.Parallel()
+	program := outside(t, "prometheus")
+	l, b := monitored(t)
+	addRouter(l)
+	query := startPrometheus(l, program, strings.TrimPrefix(b.url, "http://"), "params: {set: [brief]}", "--enable-feature=native-histograms")
+	awaitAlerts(l, query)
+	if got := query(`qbound_wait_seconds or qbound_note == 0`); got != nil {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestPrometheusAlertsAndFillsTheDashboard(t *testing.T) {
+	program := outside(t, "prometheus")
+	l, b := monitored(t)
+	addRouter(l)
+	query := startPrometheus(l, program, strings.TrimPrefix(b.url, "http://"), "")
+	awaitAlerts(l, query)
 
 	var dashboard struct {
 		Panels []struct{ Targets []struct{ Expr string } }

@@ -12,5 +12,7 @@ scrape_configs:
     # scheme: https
     # tls_config: {ca_file: ca.pem}
     # authorization: {credentials_file: read-token}
+    # For thousands of links, take little more than the alerts need:
+    # params: {set: [brief]}
     static_configs:
       - targets: ["127.0.0.1:7434"] # in a cluster, every server

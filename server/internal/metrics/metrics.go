@@ -9,7 +9,6 @@ import (
 	grpcprom "github.com/grpc-ecosystem/go-grpc-middleware/providers/prometheus"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	qboundv1 "github.com/qbound/qbound/gen/qbound/v1"
 )
@@ -19,7 +18,9 @@ type Metrics struct {
 	// Calls has the interceptors that count calls.
 	Calls  *grpcprom.ServerMetrics
 	solves prometheus.Histogram
-	links  *linkCollector // nil on a server that keeps none
+
+	links    iter.Seq[*qboundv1.Link] // nil on a server that keeps none
+	isLeader func() bool
 }
 
 // New returns Metrics that have counted nothing.
@@ -39,7 +40,7 @@ func (m *Metrics) Solved(d time.Duration) { m.solves.Observe(d.Seconds()) }
 // ExportLinks adds the metrics of links, which is walked at each scrape for as long as
 // this node is the leader. It must be called before Handler.
 func (m *Metrics) ExportLinks(links iter.Seq[*qboundv1.Link], isLeader func() bool) {
-	m.links = &linkCollector{links, isLeader}
+	m.links, m.isLeader = links, isLeader
 }
 
 // Handler serves m, and the process's metrics.
@@ -47,16 +48,12 @@ func (m *Metrics) Handler(ready func() bool) http.Handler {
 	r := prometheus.NewRegistry()
 	r.MustRegister(m.Calls, m.solves,
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		flag("qbound_ready", "1 if the server is ready for calls.", ready))
-	if m.links != nil {
-		r.MustRegister(m.links,
-			flag("qbound_chosen", "1 on the one server of a store that exports its links.", m.links.isLeader))
-	}
-	return promhttp.HandlerFor(r, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
+		gauge("qbound_ready", "1 if the server is ready for calls.", func() float64 { return oneIf(ready()) }))
+	return compressed(&handler{Metrics: m, own: r, running: make(chan struct{}, maxScrapes)})
 }
 
-func flag(name, help string, holds func() bool) prometheus.Collector {
-	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return oneIf(holds()) })
+func gauge(name, help string, value func() float64) prometheus.Collector {
+	return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, value)
 }
 
 func oneIf(b bool) float64 {
