@@ -206,7 +206,7 @@ func TestABackupWithCountsOpens(t *testing.T) {
 		time.Sleep(time.Second) // for the checkpoint
 		l.must(os.WriteFile(*newCountsFixture, l.backup(), 0o600))
 	}
-	for _, fixture := range []string{"testdata/counts-1.backup"} {
+	for _, fixture := range []string{"testdata/counts-1.backup", "testdata/counts-2.backup"} {
 		l := startLive(t, server.Store{Dir: t.TempDir()})
 		file, err := os.ReadFile(fixture)
 		l.must(err)
