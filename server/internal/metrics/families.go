@@ -31,7 +31,8 @@ var (
 	byModelsQuantiles = []string{"bound", "model", "probability"}
 )
 
-// families are listed as in docs/monitoring.md.
+// families are listed as in docs/monitoring.md. One that reads a new part of a report must check
+// that store.State.Glance keeps it.
 var families = slices.Concat(verdictFamilies, estimateFamilies, modelFamilies, replayFamilies, linkFamilies)
 
 var verdictFamilies = []family{

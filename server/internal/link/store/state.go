@@ -44,14 +44,7 @@ func (s State) age() time.Duration { return max(0, time.Since(s.lastFed())) }
 
 func (s State) isStale() bool { return s.Def != nil && s.age() > s.Def.StaleAfter() }
 
-// Glance returns the link's name, labels, settings and status. It is quicker than Describe, since
-// it shares them with the view, and the caller must not change them. s must have a definition.
-func (s State) Glance() *qboundv1.Link {
-	l := s.Def.brief
-	return &qboundv1.Link{Name: l.GetName(), Labels: l.GetLabels(), Settings: l.GetSettings(), Status: s.status()}
-}
-
-func (s State) status() *qboundv1.LinkStatus {
+func (s State) status(latest Latest) *qboundv1.LinkStatus {
 	head := s.Head.Message
 	return &qboundv1.LinkStatus{
 		NextSlot:        head.GetNextSlot(),
@@ -61,7 +54,7 @@ func (s State) status() *qboundv1.LinkStatus {
 		Stale:           s.isStale(),
 		Counts:          cmp.Or(head.GetCounts(), &qboundv1.SampleCounts{}),
 		Lost:            proto.CloneOf(head.GetLost()),
-		Latest:          s.Latest.Decode().Message.GetReport(),
+		Latest:          latest.Decode().Message.GetReport(),
 	}
 }
 
@@ -69,7 +62,7 @@ func (s State) status() *qboundv1.LinkStatus {
 // have a definition.
 func (s State) Describe() *qboundv1.Link {
 	l := proto.CloneOf(s.Def.brief)
-	l.Revision, l.Status = s.Def.Revision, s.status()
+	l.Revision, l.Status = s.Def.Revision, s.status(s.Latest)
 	// Distributions are left out, to keep a page of links small.
 	for _, m := range [...]*qboundv1.ModelReport{l.Status.Latest.GetIndependent(), l.Status.Latest.GetCorrelated()} {
 		if m != nil {
