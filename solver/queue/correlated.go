@@ -155,6 +155,8 @@ func (p *CorrelatedPeriod) run(ctx context.Context, g *grid, start Distribution)
 		if affordable < defaultRuns && p.cheaper() != nil {
 			return outcome{}, errTooFine
 		}
+		// Over so few steps, to follow min and max costs more than it could save by skipping some.
+		w.curOnly = p.options.VerdictOnly && p.steps <= min(defaultRuns, affordable)
 		if err := w.finish(ctx, step, p.steps, affordable, fineGap, p.options.Progress); err != nil {
 			return outcome{}, err
 		}

@@ -54,7 +54,7 @@ func (q Queue) Unknown() *Result {
 type Period struct {
 	*problem
 	refiner        *refiner
-	discretization *discretization // nil if there is a sketch
+	discretization *discretization // nil if there is a sketch, or the period is left to convex chains
 	sketch         *sketch
 	next           *Distribution // Result.Next; nil unless it is the same from every start
 }
@@ -81,6 +81,9 @@ func (p *problem) newPeriod(ctx context.Context) (*Period, error) {
 	}
 	if period.sketch != nil {
 		period.next = new(period.sketch.next())
+		return period, nil
+	}
+	if p.uncoupled(period.refiner) {
 		return period, nil
 	}
 	if err := period.prepare(ctx); err != nil {
@@ -137,6 +140,14 @@ func (p *Period) Run(ctx context.Context, start Distribution) (*Result, error) {
 			return res, err
 		}
 	}
+	if p.sketch == nil && p.discretization == nil {
+		return p.runUncoupled(ctx, start)
+	}
+	return p.rounded(ctx, start)
+}
+
+// rounded solves the period with rounded chains.
+func (p *Period) rounded(ctx context.Context, start Distribution) (*Result, error) {
 	res, err := p.refined(ctx, start)
 	if err != nil {
 		return nil, err

@@ -141,6 +141,9 @@ type Options struct {
 type Summary struct {
 	// Quantiles are the probabilities, between 0 and 1, whose levels are wanted.
 	Quantiles []float64
+	// Aside says that nobody will act on the result. If the period does not couple, it then keeps
+	// to the method that is best on the whole, though the other might narrow some quantile.
+	Aside bool
 }
 
 // Progress counts the steps taken on one grid.
