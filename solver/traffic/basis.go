@@ -209,11 +209,11 @@ func (z *sizer) leastProven(ctx context.Context, slotted float64) (float64, erro
 		return proven, nil
 	}
 	floor := max(slotted, z.Floor)
-	byRange, err := z.least(max(floor, z.guess()), floor, maxBurstiness, nil, func(s Settings) (bool, error) {
+	byRange, err := z.least(max(floor, z.guess()), floor, maxBurstiness, nil, testOf(func(s Settings) (trial, error) {
 		s.OfferedLoad, s.EvenSlots = true, t.port.EvenSlots
 		l := newPipeline(s, State{})
-		return !slices.ContainsFunc(t.offered, func(p Period) bool { return !l.survey(p).proves(l.Solver.Objective) }), ctx.Err()
-	})
+		return trial{passes: !slices.ContainsFunc(t.offered, func(p Period) bool { return !l.survey(p).proves(l.Solver.Objective) })}, ctx.Err()
+	}))
 	if t.tooSmall && byRange <= z.present() { // the device knows better
 		return proven, err
 	}
@@ -241,14 +241,14 @@ func (z *sizer) leastEstimated(ctx context.Context) (float64, error) {
 	if z.today.tooSmall {
 		floor = max(floor, 1.01*z.present())
 	}
-	return z.least(max(floor, z.guess()), floor, maxBurstiness, nil, func(s Settings) (bool, error) {
+	return z.least(max(floor, z.guess()), floor, maxBurstiness, nil, testOf(func(s Settings) (trial, error) {
 		from := 0
 		for _, p := range z.periods {
 			if !t.meets(from, from+len(p.Bits), s, 1) {
-				return false, ctx.Err()
+				return trial{}, ctx.Err()
 			}
 			from += len(p.Bits)
 		}
-		return true, ctx.Err()
-	})
+		return trial{passes: true}, ctx.Err()
+	}))
 }

@@ -228,7 +228,7 @@ func TestSizingPassesOverACapacityThatAFasterLinkWouldBreak(t *testing.T) {
 
 func TestASearchWithRoomFindsANarrowFailure(t *testing.T) {
 	fails := func(v float64) bool { return v > 2 && v < 2.1 || v > 50 }
-	s := search{easiest: 1, hardest: 1e9, passes: func(v float64) (bool, error) { return !fails(v), nil }}
+	s := search{easiest: 1, hardest: 1e9, try: func(v float64) (trial, error) { return trial{passes: !fails(v)}, nil }}
 	if got, _ := largestFactor(s); got < 49 {
 		t.Fatalf("got %v without room, so the case shows nothing", got)
 	}

@@ -6,8 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/burst"
 	"github.com/qbound/qbound/solver/queue"
@@ -38,13 +36,14 @@ type Estimate struct {
 	// Headroom is zero without Settings.Headroom.
 	Headroom float64
 
-	levels []float64 // the queue after each fine slot, sorted
-	busy   float64   // what those slots send, over what they could
+	levels *levelSet // the queue after each fine slot
+	slots  int
+	busy   float64 // what those slots send, over what they could
 }
 
 // Quantile returns the least level that the queue stays within for a share p of the time.
 func (e *Estimate) Quantile(p float64) float64 {
-	return stat.Quantile(p, stat.Empirical, e.levels, nil)
+	return e.levels.least(1, 0, (1-p+shareTolerance)*float64(e.slots))
 }
 
 // TrafficQuantile returns the least level that a share p of the delivered traffic waits
@@ -134,14 +133,13 @@ func (l *pipeline) estimate(ctx context.Context, r *Report, v *survey) error {
 	}
 	q := queue.Queue{Service: s.sends(slot), Buffer: longest}
 	e := &Estimate{Source: t.source, Slot: slot}
-	e.levels, e.busy = sortedLevels(q, bits)
+	e.replay(q, bits)
 	e.LossRatio = min(max(t.LossRatio(0, slots, s.Capacity, s.Buffer), loss.Lower), loss.Upper)
-	e.MeanQueue = stat.Mean(e.levels, nil)
 	r.Estimate, r.Doubts.ProfileMismatch = e, t.mismatch
 
 	if s.Headroom {
-		factor, err := largestFactor(search{hardest: maxHeadroom, passes: func(factor float64) (bool, error) {
-			return factor == 0 || t.meets(0, slots, s, factor), ctx.Err()
+		factor, err := largestFactor(search{hardest: maxHeadroom, try: func(factor float64) (trial, error) {
+			return trial{passes: factor == 0 || t.meets(0, slots, s, factor)}, ctx.Err()
 		}})
 		if err != nil {
 			return err
@@ -188,9 +186,10 @@ func (e *Estimate) timeAtEachLevel(buffer float64) queue.Distribution {
 	if buffer == 0 {
 		return queue.Empty()
 	}
-	atLeast := func(level float64) float64 {
-		below, _ := slices.BinarySearch(e.levels, level)
-		return float64(len(e.levels)-below) / float64(len(e.levels))
+	sorted := slices.Sorted(slices.Values(e.levels.levels))
+	atLeast := func(level float64) float64 { // which is above zero
+		below, _ := slices.BinarySearch(sorted, level)
+		return float64(len(sorted)-below) / float64(e.slots)
 	}
 	var d queue.Distribution
 	for i := range estimateCells + 1 {
@@ -217,16 +216,20 @@ func (r *Report) withinHeadroom(factor float64) float64 {
 	return max(factor, r.Headroom)
 }
 
-// sortedLevels returns the queue after each slot, from an empty start, and the share of
-// the service that was used.
-func sortedLevels(q queue.Queue, bits []float64) (levels []float64, busy float64) {
-	levels = make([]float64, len(bits))
-	var level, sent float64
-	for i, arrived := range bits {
-		sent += lower(level+arrived, q.Service)
-		level = nextLevel(q, level, arrived)
-		levels[i] = level
+// replay sets e's figures of the queue, from fine slots and an empty start.
+func (e *Estimate) replay(q queue.Queue, bits []float64) {
+	e.levels, e.slots = newLevelSet(q.Buffer, 0), len(bits)
+	var level, sum, sent float64
+	for _, arrived := range bits {
+		if level+arrived <= q.Service {
+			sent, level = sent+level+arrived, 0
+			continue
+		}
+		sent, level = sent+q.Service, nextLevel(q, level, arrived)
+		if level > 0 {
+			e.levels.add(level)
+			sum += level
+		}
 	}
-	slices.Sort(levels)
-	return levels, min(1, sent/q.Service/float64(len(bits)))
+	e.MeanQueue, e.busy = sum/float64(len(bits)), min(1, sent/q.Service/float64(len(bits)))
 }

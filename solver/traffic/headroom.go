@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/qbound/qbound/solver/internal/task"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -30,21 +31,21 @@ func (l *pipeline) headroom(ctx context.Context, r *Report, v *survey) (err erro
 			r.Headroom = 1
 		}
 	default:
-		r.Headroom, err = l.growth(r.Period, l.withMargin(l.Solver.Objective), met, func(factor float64, grown Period) (bool, error) {
+		r.Headroom, err = l.growth(r.Period, l.withMargin(l.Solver.Objective), met, func(factor float64, grown Period) (trial, error) {
 			if factor == 1 {
-				return met, nil
+				return trial{passes: met}, nil
 			}
-			return l.meets(ctx, grown)
+			return l.try(ctx, grown)
 		})
 	}
 	if err != nil || l.BufferUnknown || v.trustsSlots() && r.Evidence != DeviceCounts {
 		return err
 	}
-	r.HeadroomCeiling, err = l.growth(r.Period, l.Solver.Objective, met, func(factor float64, grown Period) (bool, error) {
+	r.HeadroomCeiling, err = l.growth(r.Period, l.Solver.Objective, met, func(factor float64, grown Period) (trial, error) {
 		if factor == 1 && r.Verdict != queue.Undecided {
-			return met, nil
+			return trial{passes: met}, nil
 		}
-		return l.replay(grown, nil).meets(l.Solver.Objective), ctx.Err()
+		return trial{passes: l.replay(grown, nil).meets(l.Solver.Objective)}, ctx.Err()
 	})
 	// The search gives a factor that passes. The ceiling must be one that does not.
 	r.HeadroomCeiling = max(r.HeadroomCeiling, r.Headroom) * (1 + headroomPrecision)
@@ -60,12 +61,12 @@ func (l *pipeline) headroom(ctx context.Context, r *Report, v *survey) (err erro
 //
 // More traffic can meet a limit on its wait that less breaks. So if the samples pass as they
 // are, the answer stops short of the first factor at which the replay breaks that limit.
-func (l *pipeline) growth(p Period, o queue.Objective, met bool, passes func(factor float64, grown Period) (bool, error)) (float64, error) {
+func (l *pipeline) growth(p Period, o queue.Objective, met bool, try func(factor float64, grown Period) (trial, error)) (float64, error) {
 	grown := Period{Bits: make([]float64, len(p.Bits)), Service: p.Service, Resolution: p.Resolution}
 	peak := slices.Max(p.Load().Arrivals.Values)
-	s := search{hardest: max(1, min(maxHeadroom, queue.MaxAmount/peak/2)), passes: func(factor float64) (bool, error) {
+	s := search{hardest: max(1, min(maxHeadroom, queue.MaxAmount/peak/2)), try: func(factor float64) (trial, error) {
 		floats.ScaleTo(grown.Bits, factor, p.Bits)
-		return passes(factor, grown)
+		return try(factor, grown)
 	}}
 	if met && o.TrafficQuantile > 0 {
 		s.easiest = 1
@@ -87,23 +88,28 @@ func largestFactor(s search) (float64, error) {
 	return factor, nil
 }
 
-// meets reports whether the next period would have the verdict Met, with p as what
+// try tests whether the next period would have the verdict Met, with p as what
 // it is offered. It tests the order afresh, since that may matter only at a higher load.
-func (l *pipeline) meets(ctx context.Context, p Period) (bool, error) {
-	trial := *l
-	trial.Solver.VerdictOnly, trial.progress, trial.OfferedLoad = true, nil, true
-	v := trial.survey(p)
-	if !v.trustsSlots() && !v.proves(trial.Solver.Objective) {
-		return false, nil // whatever the model says
+func (l *pipeline) try(ctx context.Context, p Period) (t trial, err error) {
+	other := *l
+	other.Solver.VerdictOnly, other.progress, other.OfferedLoad = true, nil, true
+	v := other.survey(p)
+	if !v.trustsSlots() && !v.proves(other.Solver.Objective) {
+		return t, nil // whatever the model says
 	}
-	verdict, _, err := trial.decide(v, func() (*queue.Result, error) {
+	verdict, _, err := other.decide(v, func() (*queue.Result, error) {
 		known := p.Load()
-		order, err := testOrder(ctx, trial.queue, v.observed.startQueue, known)
+		order, err := testOrder(ctx, other.queue, v.observed.startQueue, known)
 		if err != nil {
 			return nil, err
 		}
-		result, _ := trial.solve(ctx, trial.leading(order), p, known)
-		return result.Wait()
+		result, _ := other.solve(ctx, other.leading(order), p, known, task.Done(order))
+		r, err := result.Wait()
+		if err == nil {
+			t.strain = other.strain(r, len(p.Bits))
+		}
+		return r, err
 	})
-	return verdict == queue.Met, err
+	t.passes = verdict == queue.Met
+	return t, err
 }

@@ -88,14 +88,18 @@ func (l *pipeline) launch(ctx context.Context, p Period) *task.Task[*Report] {
 	p, known := v.period, v.period.Load()
 	r := &Report{Period: p, Observed: v.observed, Possible: v.possible, Device: v.device}
 	var results [2]*task.Task[*queue.Result]
+	order := task.Go(func() (Order, error) {
+		if before.skipOrder || before.BufferUnknown {
+			return Order{}, nil
+		}
+		return testOrder(ctx, before.queue, v.observed.startQueue, known)
+	})
 	for _, m := range l.models() {
-		results[m], l.starts[m] = before.solve(ctx, m, p, known)
+		results[m], l.starts[m] = before.solve(ctx, m, p, known, order)
 	}
 
 	return task.Go(func() (_ *Report, err error) {
-		if !before.skipOrder && !before.BufferUnknown {
-			r.Order, err = testOrder(ctx, before.queue, v.observed.startQueue, known)
-		}
+		r.Order, err = order.Wait()
 		for _, m := range before.models() {
 			var failed error
 			r.Models[m], failed = results[m].Wait()
@@ -149,8 +153,18 @@ func (l *pipeline) prepare(ctx context.Context, m Model, p Period, known queue.L
 }
 
 // solve starts one model's work, and returns its result and the next start.
-func (l *pipeline) solve(ctx context.Context, m Model, p Period, known queue.Load) (*task.Task[*queue.Result], *task.Task[queue.Distribution]) {
-	early := task.Go(func() (prepared, error) { return l.prepare(ctx, m, p, known) })
+func (l *pipeline) solve(ctx context.Context, m Model, p Period, known queue.Load, order *task.Task[Order]) (*task.Task[*queue.Result], *task.Task[queue.Distribution]) {
+	early := task.Go(func() (prepared, error) {
+		if m != Independent || l.Solver.Summary == nil {
+			return l.prepare(ctx, m, p, known)
+		}
+		o, _ := order.Wait() // whose error fails the period
+		own := *l
+		if l.leading(o) != m {
+			own.Solver.Summary = &queue.Summary{Quantiles: l.Solver.Summary.Quantiles, Aside: true}
+		}
+		return own.prepare(ctx, m, p, known)
+	})
 	result := task.Go(func() (*queue.Result, error) {
 		period, err := early.Wait()
 		if err != nil {

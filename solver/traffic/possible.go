@@ -39,6 +39,20 @@ func (p Possible) meets(o queue.Objective) bool {
 		o.JudgeTraffic(queue.Bracket{Upper: p.LateTraffic}) == queue.Met
 }
 
+// strain returns the largest of the upper bounds that the objective limits, over its limit.
+func (p Possible) strain(o queue.Objective) (strain float64) {
+	if o.MaxLoss > 0 {
+		strain = p.LossRatio.Upper / o.MaxLoss
+	}
+	if o.Quantile > 0 {
+		strain = max(strain, p.Late/(1-o.Quantile))
+	}
+	if o.TrafficQuantile > 0 {
+		strain = max(strain, p.LateTraffic/(1-o.TrafficQuantile))
+	}
+	return strain
+}
+
 // A fluid is a queue of which only bounds are known.
 type fluid struct {
 	// service is what it sends in a slot, unless the period says.

@@ -128,10 +128,13 @@ func shareAbove(from, to, level float64) float64 {
 	return (high - level) / (high - low)
 }
 
-// meets reports whether the replay met such an objective.
-func (o Observed) meets(objective queue.Objective) bool {
-	return Possible{LossRatio: queue.Bracket{Upper: o.LossRatio()}, Late: o.lateTime(), LateTraffic: o.lateTraffic(objective)}.meets(objective)
+// figures returns what such an objective limits, as upper bounds.
+func (o Observed) figures(objective queue.Objective) Possible {
+	return Possible{LossRatio: queue.Bracket{Upper: o.LossRatio()}, Late: o.lateTime(), LateTraffic: o.lateTraffic(objective)}
 }
+
+// meets reports whether the replay met such an objective.
+func (o Observed) meets(objective queue.Objective) bool { return o.figures(objective).meets(objective) }
 
 // replay runs the queue on the next period. Its quantiles need an empty set of levels
 // to fill, which may otherwise be nil.

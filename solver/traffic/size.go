@@ -3,16 +3,13 @@ package traffic
 import (
 	"cmp"
 	"context"
-	"errors"
 	"iter"
 	"math"
-	"slices"
 	"time"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/qbound/qbound/solver/internal/task"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -129,9 +126,7 @@ func (t *Trace) Size(ctx context.Context, q Question) (*Sizing, error) {
 	if q.Find == Capacity && t.settings.BufferUnknown {
 		z.StandInBuffer = z.standInBuffer()
 	}
-	known := slices.Clone(z.today.whole.Load().Arrivals.Values)
-	slices.Sort(known)
-	z.Mean, z.P95, z.Peak = stat.Mean(known, nil), stat.Quantile(0.95, stat.Empirical, known, nil), known[len(known)-1]
+	z.summarize(z.today.whole.Load().Arrivals.Values)
 	if err := z.answer(ctx); err != nil {
 		return nil, err
 	}
@@ -146,7 +141,20 @@ type sizer struct {
 	*Trace
 	Question
 	Sizing
-	today portSurvey
+	today  portSurvey
+	proofs *proofs // nil if a larger size may be worse
+}
+
+// summarize sets the figures of the known samples.
+func (z *sizer) summarize(known []float64) {
+	z.Mean, z.Peak = stat.Mean(known, nil), floats.Max(known)
+	samples := newLevelSet(z.Peak, len(known))
+	for _, bits := range known {
+		if bits > 0 {
+			samples.add(bits)
+		}
+	}
+	z.P95 = samples.least(1, 0, (1-0.95+shareTolerance)*float64(len(known)))
 }
 
 // at returns the link with the resource at size.
@@ -177,7 +185,10 @@ func (z *sizer) answer(ctx context.Context) (err error) {
 	// A deep enough buffer swallows any finite trace, but would be no answer.
 	z.Overloaded = z.Find == Buffer && z.Mean*(1-z.settings.Objective.MaxLoss) > z.settings.Queue().Service
 	guess := z.guess()
-	if z.Observed, err = z.least(guess, 0, 1, z.room(false), func(s Settings) (bool, error) { return z.replayMeets(s), ctx.Err() }); err != nil {
+	if o := z.settings.Objective; o.MaxTrafficDelay == 0 && (z.Find == Capacity || o.MaxDelay == 0) {
+		z.proofs = &proofs{{}, {}}
+	}
+	if z.Observed, err = z.least(guess, 0, 1, z.room(false), z.newBinding(ctx, coarse, (*cursor).judgeReplay).search); err != nil {
 		return err
 	}
 	if z.Observed > 0 && !math.IsInf(z.Observed, 1) {
@@ -189,45 +200,61 @@ func (z *sizer) answer(ctx context.Context) (err error) {
 		z.Recommended, z.Settings = z.Observed, z.settings
 		return nil
 	}
+	floor := z.Observed
 	for _, m := range z.at(0).models() {
-		if z.Models[m], err = z.least(guess, 0, 1, nil, func(s Settings) (bool, error) {
-			s.Models, s.Solver.VerdictOnly = []Model{m}, true
-			l := newPipeline(s, State{})
-			objective := l.withMargin(l.Solver.Objective)
-			return z.every(ctx, s, func(r *Report) bool { return objective.JudgePeriod(l.queue, r.Models[m], len(r.Bits)) == queue.Met })
-		}); err != nil {
+		b := z.newBinding(ctx, fine, func(c *cursor, ctx context.Context, period int) (judgement, error) {
+			return c.judgeModel(ctx, m, period)
+		})
+		if z.Models[m], err = z.least(guess, 0, 1, nil, b.search); err != nil {
 			return err
+		}
+		if z.Models[m] > floor && !math.IsInf(z.Models[m], 1) {
+			leads, err := z.leads(ctx, m, b.period, z.Observed, z.Models[m])
+			if err != nil {
+				return err
+			}
+			if leads {
+				floor = z.Models[m]
+			}
 		}
 	}
 
-	// Search on coarse grids, and then make sure on the ones that an Analyzer
-	// would use.
-	z.Recommended, z.Settings = z.Observed, z.settings
-	matters := map[queue.Queue]int{}
-	for _, verdictOnly := range []bool{true, false} {
-		if z.Recommended, err = z.least(z.Recommended, z.Recommended, 1, z.room(true), func(s Settings) (bool, error) {
-			s.Solver.VerdictOnly = verdictOnly
-			link := s.Queue()
-			matters[link] = 0
-			return z.every(ctx, s, func(r *Report) bool {
-				if r.Order.Matters {
-					matters[link]++
-				}
-				return r.Verdict == queue.Met
-			})
-		}); err != nil || math.IsInf(z.Recommended, 1) {
-			return err
+	b := z.newBinding(ctx, asAnalyzer, (*cursor).judge)
+	z.Settings = z.settings
+	if z.Recommended, err = z.least(floor, floor, 1, z.room(true), b.search); err != nil || math.IsInf(z.Recommended, 1) {
+		return err
+	}
+	z.Settings, z.OrderMatters = z.at(z.Recommended), b.proven[z.Recommended]
+	return nil
+}
+
+// leads reports whether a model leads in a period, at each of some sizes.
+func (z *sizer) leads(ctx context.Context, m Model, period int, sizes ...float64) (bool, error) {
+	for _, size := range sizes {
+		c := newCursor(z.at(size), z.today.offered, coarse)
+		v := c.surveyOf(period)
+		if order, err := testOrder(ctx, c.queue, v.observed.startQueue, v.period.Load()); err != nil || c.leading(order) != m {
+			return false, err
 		}
 	}
-	z.Settings = z.at(z.Recommended)
-	z.OrderMatters = matters[z.Settings.Queue()]
-	return nil
+	return true, nil
+}
+
+// A test completes a search, for the links that each size gives.
+type test func(s search, link func(size float64) Settings) search
+
+// testOf returns the test that calls try on each link.
+func testOf(try func(Settings) (trial, error)) test {
+	return func(s search, link func(float64) Settings) search {
+		s.try = func(size float64) (trial, error) { return try(link(size)) }
+		return s
+	}
 }
 
 // least returns the least size, from floor up, at which the link meets a test. It
 // looks as far as traffic would need that came at burstiness times its busiest slot's rate.
 // room is as in a search.
-func (z *sizer) least(guess, floor, burstiness float64, room func(float64) float64, meets func(Settings) (bool, error)) (float64, error) {
+func (z *sizer) least(guess, floor, burstiness float64, room func(float64) float64, meets test) (float64, error) {
 	if z.Overloaded || math.IsInf(floor, 1) {
 		return math.Inf(1), nil
 	}
@@ -243,16 +270,17 @@ func (z *sizer) least(guess, floor, burstiness float64, room func(float64) float
 	// More buffer lowers the loss but lengthens the wait, and the traffic that it saves is
 	// all late if any is. So the least that meets the loss is the only one that could meet both.
 	twoSteps := z.Find == Buffer && z.settings.Objective.limitsDelay()
-	s.passes = func(size float64) (bool, error) {
+	size, found, err := meets(s, func(size float64) Settings {
 		link := z.at(size)
 		if twoSteps {
 			link.Objective = Objective{MaxLoss: link.Objective.MaxLoss}
 		}
-		return meets(link)
-	}
-	size, found, err := s.from(guess)
+		return link
+	}).from(guess)
 	if found && twoSteps {
-		found, err = meets(z.at(size))
+		var t trial
+		t, err = meets(s, z.at).try(size)
+		found = t.passes && err == nil
 	}
 	if !found {
 		return math.Inf(1), err
@@ -282,13 +310,14 @@ func (z *sizer) curve(ctx context.Context) error {
 		point := CurvePoint{Size: fourDigits(size)}
 		s := z.at(point.Size)
 		s.Objective, s.Solver.MaxCells = Objective{}, cmp.Or(s.Solver.MaxCells, 1<<13)
-		if _, err := z.every(ctx, s, func(r *Report) bool {
+		s.Solver.Summary = &queue.Summary{Aside: true} // only the loss is read
+		if err := z.analyze(ctx, s, func(r *Report) error {
 			point.Observed = max(point.Observed, r.Observed.LossRatio())
 			for _, m := range s.models() {
 				worst, loss := &point.Models[m], r.Models[m].Average.LossRatio
 				worst.Lower, worst.Upper = max(worst.Lower, loss.Lower), max(worst.Upper, loss.Upper)
 			}
-			return true
+			return nil
 		}); err != nil {
 			return err
 		}
@@ -308,17 +337,6 @@ func (z *sizer) replays(l *pipeline) iter.Seq[Observed] {
 			}
 		}
 	}
-}
-
-// replayMeets reports whether the replay meets the objective in every period.
-func (z *sizer) replayMeets(s Settings) bool {
-	l := newPipeline(s, State{})
-	for o := range z.replays(l) {
-		if !o.meets(l.Solver.Objective) {
-			return false
-		}
-	}
-	return true
 }
 
 // room returns search.room for a limit on the traffic's wait, with or without its margin.
@@ -352,32 +370,18 @@ func (z *sizer) delayCaution() (c DelayCaution) {
 	return c
 }
 
-// every reports whether holds is true of each period's report, with the slots taken at
-// their word. It stops at the first for which it is not.
-func (z *sizer) every(ctx context.Context, s Settings, holds func(*Report) bool) (bool, error) {
-	ctx, cancel := task.WithCancel(ctx)
-	defer cancel()
-	errFails := errors.New("a period fails")
-	a, err := NewAnalyzer(s, func(r *Report) error {
-		if holds(r) {
-			return nil
-		}
-		cancel()
-		return errFails
-	})
+// analyze passes each period's report to emit, with the slots taken at their word and
+// no test of the order.
+func (z *sizer) analyze(ctx context.Context, s Settings, emit func(*Report) error) error {
+	a, err := NewAnalyzer(s, emit)
 	if err != nil {
-		return false, err
+		return err
 	}
-	a.pipeline.slotsOnly = true
-	a.pipeline.skipOrder = s.Solver.VerdictOnly && len(s.models()) == 1
+	a.pipeline.slotsOnly, a.pipeline.skipOrder = true, true
 	for _, p := range z.today.offered {
 		if a.start(ctx, p) != nil { // Wait fails with the same error
 			break
 		}
 	}
-	err = a.Wait()
-	if errors.Is(err, errFails) {
-		return false, nil
-	}
-	return err == nil, err
+	return a.Wait()
 }

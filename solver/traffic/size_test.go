@@ -145,3 +145,76 @@ func TestCurveFalls(t *testing.T) {
 		}
 	}
 }
+
+// drifting returns periods of traffic whose load wanders, some of them patterned.
+func drifting(rng *rand.Rand, periods, slots int) (bits []float64) {
+	for range periods {
+		mean, run := 1e5*(0.6+0.4*rng.Float64()), 1+9*rng.IntN(2)
+		for range slots / run {
+			bits = append(bits, slices.Repeat([]float64{mean * rng.ExpFloat64()}, run)...)
+		}
+	}
+	return bits
+}
+
+// The search looks at one period at a time, so an Analyzer must agree with it on them all.
+func TestAnAnalyzerAgreesWithEachSize(t *testing.T) {
+	const slots = 200
+	for seed := range uint64(12) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		bits, s := drifting(rng, 2+rng.IntN(5), slots), link(1.1e5, 2e5*math.Pow(20, rng.Float64()), slots)
+		s.Objective.MaxLoss, s.Solver.Summary = math.Pow(10, -2-3*rng.Float64()), &queue.Summary{}
+		s.Solver.MaxCells = 1 << 13
+		q := Question{Find: Resource(seed % 2)}
+		z := size(t, s, q, bits)
+		at := func(size float64) []*Report {
+			return analyze(t, (&sizer{Trace: &Trace{settings: s}, Question: q}).at(size), bits, len(bits))
+		}
+		if slices.ContainsFunc(at(z.Recommended), func(r *Report) bool { return r.Verdict != queue.Met }) {
+			t.Errorf("seed %d: %v is not met", seed, z.Recommended)
+		}
+		for m, need := range z.Models {
+			loss := func(size float64) (worst queue.Bracket) {
+				for _, r := range at(size) {
+					b := r.Models[m].Average.LossRatio
+					worst = queue.Bracket{Lower: max(worst.Lower, b.Lower), Upper: max(worst.Upper, b.Upper)}
+				}
+				return worst
+			}
+			if enough, less := loss(need), loss(0.99*need); enough.Lower > s.Objective.MaxLoss || less.Upper <= s.Objective.MaxLoss {
+				t.Errorf("seed %d, model %d: the loss is %v at %v, and %v at 1%% less, for a limit of %v", seed, m, enough, need, less, s.Objective.MaxLoss)
+			}
+		}
+	}
+}
+
+func TestABindingPeriodSavesMostJudgements(t *testing.T) {
+	for name, need := range map[string]func(period int) float64{
+		"one peak":   func(i int) float64 { return 1000 + 500*math.Sin(float64(i)/30) },
+		"ever worse": func(i int) float64 { return 1000 + 5*float64(i) },
+	} {
+		for _, guided := range []bool{true, false} {
+			periods, judged, want := make([]Period, 100), 0, 0.0
+			for i := range periods {
+				periods[i].Number, want = i, max(want, need(i))
+			}
+			b := &binding{periods: periods, judge: func(c *cursor, period int) (j judgement, _ error) {
+				judged++
+				strain := math.Exp(need(c.periods[period].Number)/100 - c.Capacity/100)
+				if strain > 1 {
+					j.verdict = queue.Violated
+				}
+				if guided {
+					j.strain = strain
+				}
+				return j, nil
+			}}
+			s := b.search(search{easiest: 1e4, precision: 0.001}, func(size float64) Settings { return link(size, 1, 1) })
+			got, found, err := s.from(900)
+			// Without strains it may pick the wrong period each time, and must then try them all.
+			if most := map[bool]int{true: 220, false: 2500}[guided]; err != nil || !found || got < want || got > 1.001*want || judged > most {
+				t.Errorf("%s, guided %v: %d judgements gave %v, want %v: %v", name, guided, judged, got, want, err)
+			}
+		}
+	}
+}
