@@ -150,3 +150,30 @@ func TestDeletedLinksAreForgottenInTime(t *testing.T) {
 		}
 	}
 }
+
+func TestTheViewKeepsItsLinksInOrder(t *testing.T) {
+	s := storetest.Open(t)
+	const red = "labels {key: 'colour' value: 'red'}"
+	for _, step := range []struct{ define, text, remove, all, redAfterA string }{
+		{define: "c", text: red, all: "c", redAfterA: "c"},
+		{define: "a", text: red, all: "ac", redAfterA: "c"},
+		{define: "b", all: "ab", redAfterA: "c"},
+		{define: "b", text: red, all: "ab", redAfterA: "bc"},
+		{remove: "b", all: "ac", redAfterA: "c"},
+	} {
+		if step.remove != "" {
+			storetest.Delete(t, s, step.remove)
+		} else {
+			storetest.Define(t, s, step.define, step.text)
+		}
+		names := func(after string, labels map[string]string) (names string) {
+			for _, link := range s.View.After(after, labels, 2) {
+				names += link.Def.Name()
+			}
+			return names
+		}
+		if all, some := names("", nil), names("a", map[string]string{"colour": "red"}); all != step.all || some != step.redAfterA {
+			t.Errorf("got %s and %s; want %+v", all, some, step)
+		}
+	}
+}
