@@ -25,7 +25,7 @@ import (
 var (
 	fleetLinks   = flag.Int("fleet.links", 2000, "links in BenchmarkFleet")
 	fleetPeriod  = flag.Duration("fleet.period", defaults.LinkPeriod, "their period")
-	fleetHistory = flag.Duration("fleet.history", 5*time.Minute, "how much BenchmarkFleet first sends, as fast as it is taken")
+	fleetHistory = flag.Duration("fleet.history", 10*time.Minute, "how much BenchmarkFleet first sends, as fast as it is taken")
 	fleetTime    = flag.Duration("fleet.time", time.Minute, "how long it then sends in real time")
 )
 
