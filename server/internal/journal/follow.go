@@ -18,8 +18,9 @@ func (l *Log) Follow(ctx context.Context, bodies bool, f func(*Record)) error {
 	}
 	// Every write to an embedded store passes through this Log, so JetStream need not tell of any.
 	context.AfterFunc(ctx, l.followers.add(f))
+	receipted := l.journal.ledger.book.ByStream()
 	for _, p := range l.parts {
-		for key, r := range l.journal.ledger.lastRecords(p.prefix) {
+		for key, r := range l.journal.ledger.lastRecords(p.prefix, receipted[p.prefix]) {
 			if r == nil {
 				var err error
 				if r, err = l.Last(ctx, key); IgnoreNotFound(err) != nil {

@@ -111,8 +111,9 @@ func (in *Inspection) scan(partitions int) error {
 		}
 	}
 	var scans errgroup.Group
+	receipted := in.book.ByStream()
 	for _, s := range in.streams {
-		scans.Go(func() error { return in.scanStream(s) })
+		scans.Go(func() error { return in.scanStream(s, receipted[s.prefix]) })
 	}
 	return scans.Wait()
 }
@@ -125,7 +126,7 @@ type chain struct {
 	record          *Record           // last, unless that is before receipted
 }
 
-func (in *Inspection) scanStream(s *inspected) error {
+func (in *Inspection) scanStream(s *inspected, receipted []*receipts.Receipt) error {
 	_, err := s.Metadata()
 	s.undescribed = errors.Is(err, filestore.ErrDescription)
 	if err != nil && !s.undescribed {
@@ -176,7 +177,7 @@ func (in *Inspection) scanStream(s *inspected) error {
 		s.changes = append(s.changes, &receipts.Receipt{Subject: s.prefix, Sequence: s.floor})
 	}
 	slices.Sort(s.removed)
-	in.reconcile(s, chains)
+	in.reconcile(s, chains, receipted)
 	return nil
 }
 
@@ -187,7 +188,7 @@ func (s *inspected) wasRemoved(sequence uint64) bool {
 }
 
 // reconcile holds a stream's chains against its receipts.
-func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
+func (in *Inspection) reconcile(s *inspected, chains map[string]*chain, receipted []*receipts.Receipt) {
 	for subject, c := range chains {
 		floor := max(s.floor, in.book.Get(floorSubject(s.prefix, keyOf(subject))).GetSequence())
 		removed := s.wasRemoved(c.last) || c.last < floor
@@ -208,9 +209,9 @@ func (in *Inspection) reconcile(s *inspected, chains map[string]*chain) {
 		}
 		s.latest[keyOf(subject)] = c.record
 	}
-	for r := range in.book.All() {
+	for _, r := range receipted {
 		subject := r.GetSubject()
-		if !strings.HasPrefix(subject, s.prefix) || subject == s.prefix {
+		if subject == s.prefix {
 			continue
 		}
 		if r.GetSequence() < s.floor {

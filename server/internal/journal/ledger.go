@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -117,16 +116,16 @@ func (l *ledger) wrote(prefix string, r *Record) error {
 	return l.book.Add(newReceipt(l.streams[prefix].kind, prefix+r.Key, r.Sequence, r.header.Get(summaryHeader), r.body, l.keepOfBody))
 }
 
-// lastRecords returns the keys that have a record in a stream, each with its last. That is nil,
-// and must be read from JetStream, unless the inspection came upon it.
-func (l *ledger) lastRecords(prefix string) map[string]*Record {
+// lastRecords returns the keys that have a record in a stream, given its receipts, each with its
+// last. That is nil, and must be read from JetStream, unless the inspection came upon it.
+func (l *ledger) lastRecords(prefix string, receipted []*receipts.Receipt) map[string]*Record {
 	s := l.streams[prefix]
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	records := make(map[string]*Record, len(s.latest))
-	for receipt := range l.book.All() {
+	for _, receipt := range receipted {
 		subject := receipt.GetSubject()
-		if !strings.HasPrefix(subject, prefix) || keyOf(subject) == "" || receipt.GetSequence() < s.floor {
+		if keyOf(subject) == "" || receipt.GetSequence() < s.floor {
 			continue
 		}
 		r := s.latest[keyOf(subject)]

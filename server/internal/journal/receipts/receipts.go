@@ -13,6 +13,7 @@ import (
 	"iter"
 	"maps"
 	"os"
+	"strings"
 	"sync"
 
 	"github.com/qbound/qbound/server/internal/journal/durable"
@@ -84,13 +85,23 @@ func (b *Book) Clear() {
 	b.size, b.liveSize, b.unwritten, b.sealed = 0, 0, nil, false
 }
 
-// All returns the receipts, in no order. The book is locked meanwhile.
-func (b *Book) All() iter.Seq[*Receipt] {
-	return func(yield func(*Receipt) bool) {
-		b.mu.Lock()
-		defer b.mu.Unlock()
-		maps.Values(b.receipts)(yield)
+// All returns the receipts of a book that is not open, in no order.
+func (b *Book) All() iter.Seq[*Receipt] { return maps.Values(b.receipts) }
+
+// ByStream returns the receipts by the part of their subjects that names a stream, which is all
+// up to the third dot, as in "qbound.segments.0.".
+func (b *Book) ByStream() map[string][]*Receipt {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	groups := map[string][]*Receipt{}
+	for subject, r := range b.receipts {
+		end := 0
+		for range 3 {
+			end += strings.IndexByte(subject[end:], '.') + 1
+		}
+		groups[subject[:end]] = append(groups[subject[:end]], r)
 	}
+	return groups
 }
 
 // Get returns a subject's receipt, or nil.
