@@ -2,6 +2,7 @@ package queue
 
 import (
 	"math"
+	"slices"
 
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/scratch"
@@ -74,6 +75,11 @@ func (m *moves) at(k int) cell {
 		return m.cells[i]
 	}
 	return cell{}
+}
+
+// fit reports whether every move is on a line.
+func (m *moves) fit() bool {
+	return !slices.ContainsFunc(m.cells, func(c cell) bool { return c.within > 0 })
 }
 
 // weight returns total·P(V is in the cell).

@@ -71,8 +71,9 @@ type discretization struct {
 }
 
 // discretize puts the problem on a grid. With the Direct method it also tries to jump each
-// chain to its steady state, more precisely if the grid may be exact.
-func (p *problem) discretize(ctx context.Context, unit float64, mayBeExact bool) (*discretization, error) {
+// chain to its steady state, more precisely if the grid is the final one, and either fits or
+// may have its distributions read.
+func (p *problem) discretize(ctx context.Context, unit float64, final bool) (*discretization, error) {
 	g := newGrid(p.queue, unit)
 	if p.queue.RED != nil {
 		return p.discretizeRED(g), nil
@@ -82,10 +83,6 @@ func (p *problem) discretize(ctx context.Context, unit float64, mayBeExact bool)
 		return nil, err
 	}
 	defer release()
-	tolerance := roundedGridTolerance
-	if mayBeExact {
-		tolerance = exactGridTolerance
-	}
 	var evaluators [2]*evaluator
 	if p.arrivals[lower] == p.arrivals[upper] {
 		shared := g.newEvaluator(p.arrivals[upper])
@@ -103,7 +100,10 @@ func (p *problem) discretize(ctx context.Context, unit float64, mayBeExact bool)
 		if p.options.Method == Coupling {
 			return c, nil
 		}
-		return c, c.jump(ctx, p.slots, tolerance)
+		if final && (p.options.Summary == nil || m.fit()) {
+			return c, c.jump(ctx, p.slots, exactGridTolerance)
+		}
+		return c, c.jump(ctx, p.slots, roundedGridTolerance)
 	})
 	if err != nil {
 		return nil, err
