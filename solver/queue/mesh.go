@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/internal/simd"
 	"github.com/qbound/qbound/solver/internal/toeplitz"
@@ -33,9 +35,9 @@ const (
 	missMargin, maxGuesses, enoughCover = 1.1, 4, 0.85
 	// smoothMiss is the first guess at what W's smooth part misses, as a share of V's mean.
 	smoothMiss = 0.1
-	// A cell is cut into parts, to see where the moves lie inside it. Each part should be
-	// worth its cost, and so hold at least samplesPerPart on average.
-	samplesPerPart = 4
+	// A cell is cut into parts, to see where the moves lie inside it. They cost little beside
+	// the rest if there is one for samplesPerPart samples, and partsPerCell for each cell.
+	samplesPerPart, partsPerCell = 4, 6
 )
 
 // A mesh has cells from zero to its reach, and a broken line has a knot at the centre of
@@ -50,6 +52,7 @@ type mesh struct {
 
 	// At the knots, M is the matrix of the spread moves.
 	solver *toeplitz.Solver
+	scales []float64 // by piece: the larger e^(−θx) of its two knots
 	// bends[j][i] bounds how far a bend of one at knot i takes M·V from its chord in piece j+1.
 	bends *toeplitz.Matrix
 	// The chance that x − U is below zero, and that it is below the reach. Where V jumps,
@@ -74,13 +77,17 @@ func (p *problem) newMesh(reach float64, cells, maxParts int, theta float64) *me
 	q, a := p.queue, p.arrivals[upper]
 	m := &mesh{reach: reach, unit: reach / float64(cells), cells: cells, inexact: 2 * a.sumError(), space: scratch.Floats.Get(), cellSpace: cellPool.Get()}
 	spanned := min(a.most-a.least, 2*reach)/m.unit + 1
-	m.parts = 2 * int(min(max(float64(len(a.Values))/samplesPerPart/spanned/2, 1), float64(maxParts/2)))
+	m.parts = 2 * int(min(max((float64(len(a.Values))/samplesPerPart+partsPerCell*float64(cells))/spanned/2, 1), float64(maxParts/2)))
 	part := m.unit / float64(m.parts)
 	fine := a.bin(m.cellSpace, q.Service, part, q.slack(part), float64((cells+1)*m.parts))
 	m.moves = fine.merged(m.cellSpace, m.parts)
 	spread := m.moves.spread(m.inexact)
 	spread.Space = m.space
 	m.solver = toeplitz.NewSolver(spread, cells, theta*m.unit)
+	m.scales = m.space.Zeros(cells + 1)
+	for j := range m.scales {
+		m.scales[j] = m.solver.Scale(max(j-1, 0))
+	}
 
 	gaps := m.space.Zeros(len(m.moves.cells))
 	m.chances, m.spare = m.space.Zeros(len(gaps)), m.space.Zeros(2*cells)
@@ -151,26 +158,11 @@ func (m *mesh) fit(o outline, from, to int, within func(part int) Bracket) {
 			offset, off := (j-k-1)*half, o.off[j] // in parts, from the knot
 			for i := offset; i < offset+half; i++ {
 				b, middle := within(k*m.parts+half+i), o.knots[k]+slope*(float64(i)+0.5)
-				off = larger(off, larger(b.Upper-middle, middle-b.Lower)+math.Abs(slope)/2)
+				off = max(off, max(b.Upper-middle, middle-b.Lower)+math.Abs(slope)/2)
 			}
 			o.off[j] = off
 		}
 	}
-}
-
-// larger and smaller are max and min for numbers that are not NaN, and are faster.
-func larger(a, b float64) float64 {
-	if a > b {
-		return a
-	}
-	return b
-}
-
-func smaller(a, b float64) float64 {
-	if a < b {
-		return a
-	}
-	return b
 }
 
 // missed returns, by piece, how far E[V(x − U)] can be from the broken line through its
@@ -182,7 +174,7 @@ func (m *mesh) missed(v []float64, below float64) []float64 {
 	slope := 0.0
 	for k := range n - 1 {
 		next := v[k+1] - v[k]
-		bends[k], slopes[n-1-k], slope = math.Abs(next-slope), larger(math.Abs(next), math.Abs(slope)), next
+		bends[k], slopes[n-1-k], slope = math.Abs(next-slope), max(math.Abs(next), math.Abs(slope)), next
 	}
 	bends[n-1], slopes[0] = math.Abs(slope), math.Abs(slope)
 	inexact := m.bends.Mul(missed[1:], bends)
@@ -192,15 +184,15 @@ func (m *mesh) missed(v []float64, below float64) []float64 {
 
 	// Each of the terms above is inexact in proportion to V within a few cells of x.
 	const nearby = 32
-	rounding := nearby * m.inexact * (below + m.solver.Norm(v))
-	for j := range missed {
-		missed[j] += inexact + rounding*m.scale(j)
-	}
+	m.addScale(missed, nearby*m.inexact*(below+m.solver.Norm(v)), inexact)
 	return missed
 }
 
-// scale returns the largest e^(−θx) of a piece's two knots.
-func (m *mesh) scale(piece int) float64 { return m.solver.Scale(max(piece-1, 0)) }
+// addScale adds a multiple of each piece's scale, and a constant.
+func (m *mesh) addScale(pieces []float64, times, plus float64) {
+	simd.AddScaled(pieces, times, m.scales)
+	floats.AddConst(plus, pieces)
+}
 
 // unlevel bounds how much the continuous part of M·V changes along the half piece at one
 // end of the mesh, which is zero or m.cells. slopes has V's steepest in each cell, from the
@@ -219,7 +211,7 @@ func (m *mesh) unlevel(slopes []float64, end int) float64 {
 func (m *mesh) atKnots(pieces []float64) []float64 {
 	knots := m.space.Zeros(m.cells)
 	for k := range knots {
-		knots[k] = larger(pieces[k], pieces[k+1])
+		knots[k] = max(pieces[k], pieces[k+1])
 	}
 	return knots
 }
@@ -241,9 +233,8 @@ func (m *mesh) solve(ctx context.Context, s outline, below float64) (*band, erro
 	}
 	// The floor of one tolerance leaves W room to be inexact.
 	need := m.missed(v, below)
-	for j := range need {
-		need[j] += s.off[j] + (residual+tolerance+4*m.inexact*size)*m.scale(j) + toeplitz.Tiny
-	}
+	floats.Add(need, s.off)
+	m.addScale(need, residual+tolerance+4*m.inexact*size, toeplitz.Tiny)
 	w, err := m.cover(ctx, need, tolerance)
 	if err != nil {
 		return nil, err
@@ -257,11 +248,9 @@ func (m *mesh) cover(ctx context.Context, need []float64, floor float64) ([]floa
 	// W is line plus something smoother, which matters where little else is needed.
 	missed, typical := m.missed(line, 0), 0.0
 	for k, v := range line {
-		typical += v / m.solver.Scale(k)
+		typical += v / m.scales[k+1]
 	}
-	for j := range missed {
-		missed[j] += smoothMiss * typical / float64(m.cells) * m.scale(j)
-	}
+	m.addScale(missed, smoothMiss*typical/float64(m.cells), 0)
 	for guess := 1; ; guess++ {
 		source := m.atKnots(missed)
 		simd.Scale(source, missMargin, source)
@@ -273,7 +262,7 @@ func (m *mesh) cover(ctx context.Context, need []float64, floor float64) ([]floa
 		missed = m.missed(w, 0)
 		covered := math.Inf(1)
 		for j, need := range need {
-			gives := smaller(source[max(j-1, 0)], source[min(j, m.cells-1)]) - missed[j] - residual*m.scale(j)
+			gives := min(source[max(j-1, 0)], source[min(j, m.cells-1)]) - missed[j] - residual*m.scales[j]
 			if gives < covered*need {
 				covered = gives / need
 			}

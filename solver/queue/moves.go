@@ -44,12 +44,17 @@ func (a *arrivals) bin(space *scratch.Space[cell], origin, unit, slack, reach fl
 	last := min(max(index(a.most-origin), -reach), reach)
 
 	m := &moves{unit: unit, first: int(first), cells: space.Zeros(int(last-first) + 1), inexact: a.inexact}
-	cells, count := m.cells, last-first
+	cells := m.cells
 	for i, value := range a.Values {
 		v := value - origin
-		at := smaller(larger(index(v)-first, 0), count)
-		c, weight := &cells[int(at)], a.weight(i)
-		if excess := math.FMA(-(at + first), unit, v); excess > slack {
+		k := index(v)
+		if k < first {
+			k = first
+		} else if k > last {
+			k = last
+		}
+		c, weight := &cells[int(k-first)], a.weight(i)
+		if excess := v - k*unit; excess > slack {
 			c.within += weight
 			c.excess += weight * excess
 		} else {

@@ -70,6 +70,22 @@ func outward(side histogram.Side) float64 {
 	return 1
 }
 
+// larger and smaller are max and min for numbers that are not NaN. They branch, and so are
+// faster where the outcome seldom changes.
+func larger(a, b float64) float64 {
+	if a > b {
+		return a
+	}
+	return b
+}
+
+func smaller(a, b float64) float64 {
+	if a < b {
+		return a
+	}
+	return b
+}
+
 // An InputError says what is wrong with one input.
 type InputError struct {
 	// Field names the input, in lower case: "buffer", "max_cells".

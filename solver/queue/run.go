@@ -27,36 +27,27 @@ func (q Queue) noSlots() run { return run{hi: q.Buffer} }
 // runOf returns the run of some of l's samples, by following an empty and a full
 // queue.
 func (q Queue) runOf(l Load, from, to int) run {
-	r := q.noSlots()
+	var lo, drift, arrived, sent, lost float64
+	hi, service := q.Buffer, q.Service
 	for i, a := range l.Arrivals.Values[from:to] {
 		if len(l.Service.Values) > 0 {
-			q.Service = l.Service.Values[from+i]
+			service = l.Service.Values[from+i]
 		}
-		u := a - q.Service
-		r.arrived += a
-		lo, hi := r.lo+u, r.hi+u
-		r.drift += u
-		if lo >= 0 {
-			r.sent += q.Service
-		} else {
-			r.sent += r.lo + a
-			lo = 0
-			if hi < 0 {
-				r.drift -= hi // keeps hi − drift
-				hi = 0
-			}
+		u := a - service
+		// Whether the queue from empty stays so is too random to branch on.
+		arrived, sent = arrived+a, sent+min(service, lo+a)
+		lo, hi, drift = clamp(lo+u, math.MaxFloat64), hi+u, drift+u
+		if hi < 0 {
+			drift, hi = drift-hi, 0 // keeps hi − drift
 		}
 		if hi > q.Buffer {
 			hi = q.Buffer
-			if lo > q.Buffer {
-				r.lost += lo - q.Buffer
-				r.drift -= lo - q.Buffer // keeps lo − drift
-				lo = q.Buffer
+			if over := lo - q.Buffer; over > 0 {
+				lost, drift, lo = lost+over, drift-over, q.Buffer // keeps lo − drift
 			}
 		}
-		r.lo, r.hi = lo, hi
 	}
-	return r
+	return run{lo, hi, drift, arrived, sent, lost}
 }
 
 // then returns the run of r's slots followed by next's.

@@ -1,5 +1,7 @@
 package queue
 
+import "github.com/qbound/qbound/solver/internal/scratch"
+
 // runTotals sums the figures of runs. As in an evaluator, each is an increasing
 // function of the queue before the run, and is taken from the unrounded run.
 type runTotals struct {
@@ -15,7 +17,9 @@ func (t *runTotals) add(g *grid, runs []run, before Distribution, times int) {
 	for _, r := range runs {
 		t.arrived += share * r.arrived
 	}
-	queue := newStopLoss(before)
+	space := scratch.Floats.Get()
+	defer space.Release()
+	queue := newStopLossIn(space, before)
 	for _, side := range sides {
 		for _, r := range runs {
 			idle, spill := r.lo-r.drift, r.hi-r.drift

@@ -34,7 +34,7 @@ func newSlotSums(space *scratch.Space[float64], g *grid, buffer float64, samples
 
 // begin starts on a stage, whose Q is on g and is cut at top. It must end with flush.
 func (s *slotSums) begin(g *grid, next stage, top float64) {
-	s.start, s.perStartUnit = newStopLoss(next.start), 1/g.unit
+	s.start, s.perStartUnit = newStopLossIn(s.space, next.start), 1/g.unit
 	s.sweep.begin(next.start, top, float64(next.times))
 }
 

@@ -1,9 +1,10 @@
 package queue
 
 import (
-	"sort"
+	"slices"
 
 	"github.com/qbound/qbound/solver/histogram"
+	"github.com/qbound/qbound/solver/internal/scratch"
 )
 
 // A stopLoss gives E[max(0, X − v)] for any v, on each side of a distribution whose
@@ -14,15 +15,19 @@ type stopLoss struct {
 }
 
 func newStopLoss(d Distribution) stopLoss {
-	s := stopLoss{Distribution: d}
-	for _, side := range sides {
-		tail, beyond := d.side(side), make([]float64, len(d.Values))
-		for x := len(tail) - 2; x >= 0; x-- {
-			beyond[x] = beyond[x+1] + tail[x]*(d.Values[x+1]-d.Values[x])
-		}
-		s.beyond[side] = beyond
+	return newStopLossIn(nil, d)
+}
+
+// newStopLossIn returns a stopLoss that lasts as long as space does.
+func newStopLossIn(space *scratch.Space[float64], d Distribution) stopLoss {
+	least, most := space.Zeros(len(d.Values)), space.Zeros(len(d.Values))
+	var sum Bracket
+	for x := len(d.Values) - 2; x >= 0; x-- {
+		width := d.Values[x+1] - d.Values[x]
+		sum = Bracket{sum.Lower + d.Lower[x]*width, sum.Upper + d.Upper[x]*width}
+		least[x], most[x] = sum.Lower, sum.Upper
 	}
-	return s
+	return stopLoss{d, [2][]float64{lower: least, upper: most}}
 }
 
 // inexact bounds the relative error of at.
@@ -30,10 +35,13 @@ func (s *stopLoss) inexact() float64 { return float64(2*len(s.Values)+16) * roun
 
 // at returns one side's E[max(0, X − v)]. It takes a negative v as zero.
 func (s *stopLoss) at(v float64, side histogram.Side) float64 {
-	x := sort.SearchFloat64s(s.Values, v)
-	if x == 0 || x == len(s.Values) {
-		return s.beyond[side][min(x, len(s.Values)-1)]
+	switch {
+	case v <= 0:
+		return s.beyond[side][0]
+	case v >= s.Values[len(s.Values)-1]:
+		return 0
 	}
+	x, _ := slices.BinarySearch(s.Values, v)
 	return s.beyond[side][x] + s.side(side)[x-1]*(s.Values[x]-v)
 }
 

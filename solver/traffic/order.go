@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/qbound/qbound/solver/internal/scratch"
 	"github.com/qbound/qbound/solver/queue"
 )
 
@@ -65,11 +66,13 @@ func testOrder(ctx context.Context, q queue.Queue, start float64, l queue.Load) 
 	if o.Own == (Outcome{}) { // nothing waits, so no sample exceeds the service
 		return o, nil
 	}
+	space := scratch.Floats.Get()
+	defer space.Release()
 	needed, allowed := 199, 199
-	if patterned(known) {
+	if patterned(space, known) {
 		needed, allowed = 4, 7
 	}
-	shuffled := slices.Clone(known)
+	shuffled := space.Clone(known)
 	rng := rand.NewPCG(uint64(len(known)), 0)
 	var shown [4]int
 	for tries := 1; ; tries++ {
@@ -120,9 +123,9 @@ func outcome(q queue.Queue, level float64, samples []float64, rng *rand.PCG) Out
 // patterned reports whether samples above the mean follow each other far more or
 // far less often than by chance: single samples, or sums of 4, 16 and so on. It
 // counts them, and so is not swayed by a heavy tail.
-func patterned(samples []float64) bool {
+func patterned(space *scratch.Space[float64], samples []float64) bool {
 	for len(samples) >= 64 {
-		sums := make([]float64, len(samples)/4)
+		sums := space.Zeros(len(samples) / 4)
 		total := 0.0
 		for i := range sums {
 			four := samples[4*i:][:4]

@@ -83,4 +83,3 @@ func (f *fitted) fineSlot(m mix, rate float64, poll time.Duration) (slot time.Du
 	}
 	return poll, int(min(math.Ceil(seconds/poll.Seconds()), maxRepeat))
 }
-

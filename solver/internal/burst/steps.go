@@ -90,7 +90,7 @@ func (s *steps) lostAt(scale, service, buffer float64) (lost float64) {
 		lost = 0
 		length := 0.0
 		for i, h := range shapes {
-			fits := math.Inf(-1) // the largest draw that an empty queue sends at once
+			fits := math.Inf(-1)    // the largest draw that an empty queue sends at once
 			if h.steady < service { // which is at most s.most
 				fits = h.threshold + (service-h.steady)/h.size
 			}

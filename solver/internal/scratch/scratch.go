@@ -59,7 +59,7 @@ func (s *Space[T]) Clone(v []T) []T {
 // Release gives s back to its pool. Neither s nor its slices may be used afterwards.
 func (s *Space[T]) Release() {
 	if s.used > len(s.block) && len(s.block) < maxKept {
-		s.block = make([]T, min(2*s.used, maxKept))
+		s.block = make([]T, min(s.used+s.used/2, maxKept))
 	}
 	s.used = 0
 	s.pool.spaces.Put(s)

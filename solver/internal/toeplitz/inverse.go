@@ -21,6 +21,9 @@ const (
 	minScale = Tiny * 1e-5
 )
 
+// spares has the memory that a solve needs beside its solution.
+var spares scratch.Pool[float64]
+
 // A Solver solves (I − M)·x = b, and bounds its residual.
 //
 // A transform resolves about 1e-16 of a vector's largest entry. To keep the
@@ -100,7 +103,7 @@ func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, erro
 // drift that is close to a line, and needs no solve.
 func (s *Solver) exitTimes(ctx context.Context) ([]float64, error) {
 	m := s.matrix
-	space := scratch.Floats.Get()
+	space := spares.Get()
 	defer space.Release()
 	h, image := m.kernel.Space.Zeros(m.n), space.Zeros(m.n)
 	switch drift := s.mean * float64(m.n); {
@@ -155,7 +158,7 @@ func (s *Solver) Norm(b []float64) float64 {
 // rounding allows. The entries of b may be as inexact as the kernel's, and must be zero
 // where e^(−θx) is below Tiny.
 func (s *Solver) Solve(ctx context.Context, b []float64, tolerance float64) (x []float64, residual float64, err error) {
-	space := scratch.Floats.Get()
+	space := spares.Get()
 	defer space.Release()
 	if s.scale != nil {
 		b = floats.DivTo(space.Zeros(len(b)), b, s.scale)

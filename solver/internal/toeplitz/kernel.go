@@ -169,8 +169,9 @@ func roundTo24Bits(theta float64) float64 { return float64(float32(theta)) }
 // is one table, scaled from the block's larger end so that the table cannot
 // overflow.
 func exponentials(dst []float64, theta float64, first int) {
-	var storage [256]float64
-	table := storage[:min(len(storage), 1+int(math.Sqrt(float64(len(dst)))))]
+	space := spares.Get()
+	defer space.Release()
+	table := space.Zeros(min(256, 1+int(math.Sqrt(float64(len(dst))))))
 	anchor := 0
 	if theta > 0 {
 		anchor = len(table) - 1
