@@ -102,6 +102,7 @@ func (b *binding) alone(size float64) (trial, error) {
 	}
 	first := max(0, b.period-b.lookBack)
 	c := newCursor(b.link(size), b.periods[first:], min(b.effort, fine))
+	c.least = c.most // which is fine only near the edge, where coarse would not decide
 	if first == 0 {
 		c.proofs, c.size = b.proofs, size
 	}
@@ -112,7 +113,7 @@ func (b *binding) alone(size float64) (trial, error) {
 
 // edge is search.edge.
 func (b *binding) edge(s search, guess float64) (float64, bool, error) {
-	size, found := s.round(guess), false
+	size := s.round(guess)
 	s.try, b.seen = b.alone, nil
 	if b.most == asAnalyzer && size == s.hardest { // which is then likely to be the answer
 		b.lookBack = 1
@@ -128,7 +129,7 @@ func (b *binding) edge(s search, guess float64) (float64, bool, error) {
 	if period <= b.lookBack {
 		b.seen[size] = worst
 	}
-	size, found, err = s.edge(size)
+	size, found, err := s.edge(size)
 	b.effort = b.most
 	if err == nil && b.most > coarse {
 		maps.DeleteFunc(b.seen, func(_ float64, j judgement) bool { return j.verdict == queue.Undecided })

@@ -37,7 +37,8 @@ const (
 type cursor struct {
 	*pipeline
 	periods []Period
-	most    effort
+	// A period is tried with each effort from least to most.
+	least, most effort
 	// proofs, unless nil, are what is known of the periods, and size is where the link stands among them.
 	proofs *proofs
 	size   float64
@@ -127,7 +128,7 @@ func (c *cursor) escalate(ctx context.Context, m Model, period int, verdict func
 	if p, ok := c.proofs.of(m, period); ok && p.size <= c.size {
 		j = p.result
 	}
-	for e := coarse; e <= c.most; e++ {
+	for e := c.least; e <= c.most; e++ {
 		needed := j.verdict == queue.Undecided
 		if e == asAnalyzer {
 			needed = j.verdict == queue.Met && j.strain > clearStrain
