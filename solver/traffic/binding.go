@@ -19,6 +19,8 @@ const (
 	// lookBackGrowth is how many times further back a period is solved from, once its
 	// start has been seen to matter.
 	lookBackGrowth = 4
+	// A strain under negligibleStrain may be all rounding, and says nothing of a start.
+	negligibleStrain = 1e-3
 	// After maxRounds periods have each proved not to bind, every size is tried on them all.
 	maxRounds = 6
 )
@@ -114,9 +116,8 @@ func (b *binding) alone(size float64) (trial, error) {
 // edge is search.edge.
 func (b *binding) edge(s search, guess float64) (float64, bool, error) {
 	size := s.round(guess)
-	s.try, b.seen = b.alone, nil
+	s.try, b.seen, b.lookBack = b.alone, nil, 1
 	if b.most == asAnalyzer && size == s.hardest { // which is then likely to be the answer
-		b.lookBack = 1
 		return b.prove(s, size, maxRounds)
 	}
 
@@ -125,9 +126,8 @@ func (b *binding) edge(s search, guess float64) (float64, bool, error) {
 	if err != nil {
 		return 0, false, err
 	}
-	b.period, b.lookBack, b.seen = period, 1, map[float64]judgement{}
-	if period <= b.lookBack {
-		b.seen[size] = worst
+	if err := b.bind(period, size, worst); err != nil {
+		return 0, false, err
 	}
 	size, found, err := s.edge(size)
 	b.effort = b.most
@@ -169,15 +169,19 @@ func (b *binding) prove(s search, size float64, rounds int) (float64, bool, erro
 	return b.prove(s, size, rounds-1)
 }
 
-// bind takes as binding a period that has failed at a size. It looks back far enough to see that.
-func (b *binding) bind(period int, size float64, failure judgement) error {
+// bind takes as binding the period that fared worst in a pass at a size. It looks back far
+// enough to see about the same strain, and any failure that the most effort has found.
+func (b *binding) bind(period int, size float64, worst judgement) error {
+	mustFail := worst.verdict != queue.Met && b.effort == b.most
 	for b.period = period; ; b.lookBack *= lookBackGrowth {
 		b.seen = map[float64]judgement{}
 		if b.lookBack >= period {
-			b.seen[size] = failure
+			b.seen[size] = worst
 			return nil
 		}
-		if t, err := b.alone(size); err != nil || !t.passes {
+		t, err := b.alone(size)
+		alike := t.strain >= worst.strain/2 || worst.strain < negligibleStrain
+		if err != nil || alike && (!mustFail || !t.passes) {
 			return err
 		}
 	}
