@@ -8,7 +8,8 @@ import (
 
 // Grid describes the levels that a result was computed on.
 type Grid struct {
-	// Unit is the size of a cell, and Cells the number that cover the buffer.
+	// Unit is the size of a cell, and Cells the number that cover the buffer. With
+	// Options.Summary or VerdictOnly they may cover only its lower part.
 	Unit  float64
 	Cells int
 	// Limited is true if refining stopped, at a limit or because it no longer

@@ -12,6 +12,9 @@
 // move rounded up, bracket it. Each is held as a tail, G(x) = P(Q > x), on
 // which a slot is the Toeplitz product G' = M·G + b.
 //
+// That rounding shifts the drift, and so needs many cells. Where only figures are wanted,
+// a period is first sketched with no rounding: see [Summary], and mesh.go for the method.
+//
 // A solve's work is limited, by a count of operations. One that meets the limit ends
 // with wider brackets, and says so in [Grid].
 //
@@ -153,7 +156,8 @@ type Options struct {
 }
 
 // A Summary says that only a result's figures will be read, and some quantiles of its
-// queue. Its distributions still hold, but may be much wider elsewhere.
+// queue, which are then refined to about 3%. Its distributions still hold, but may be much
+// wider elsewhere.
 type Summary struct {
 	// Quantiles are the probabilities, between 0 and 1, whose levels are wanted.
 	Quantiles []float64

@@ -1473,8 +1473,9 @@ type Grid struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The size of a cell, in the buffer's unit (bits, in a PeriodReport).
 	Unit float64 `protobuf:"fixed64,1,opt,name=unit,proto3" json:"unit,omitempty"`
-	// The cells that cover the buffer. Zero if there is no buffer, or nothing
-	// was solved.
+	// The cells that cover the buffer. If no unit was given and no distribution
+	// asked for, they may cover only the levels that the queue is likely to
+	// reach. Zero if there is no buffer, or nothing was solved.
 	Cells uint32 `protobuf:"varint,2,opt,name=cells,proto3" json:"cells,omitempty"`
 	// True if refining stopped, at a limit or because it no longer helped, with
 	// brackets wider than its goal. Also true if the limit on work stopped the
