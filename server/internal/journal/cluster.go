@@ -100,7 +100,7 @@ func (j *Journal) openExternal(ctx context.Context, partitions, replicas int) er
 	}
 	e.health.refuseAtLimits(ctx)
 	// This comes last, so that a node which cannot start leaves the store to the older version.
-	if err := e.complaints.unlessDenied(ctx, j.upgrade); err != nil {
+	if err := e.complaints.unlessDenied(ctx, j.upgradeCluster); err != nil {
 		return err
 	}
 	e.checkSync(ctx)

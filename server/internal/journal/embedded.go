@@ -73,6 +73,9 @@ func embed(c Config) (*embedded, error) {
 	if err := in.mend(); err != nil {
 		return e, fmt.Errorf("preparing the store: %w", err)
 	}
+	if err := upgradeFolder(c.Dir, c.Log); err != nil {
+		return e, fmt.Errorf("upgrading the store to format %s: %w", format, err)
+	}
 	return e, e.start(c.Dir, c.Log)
 }
 

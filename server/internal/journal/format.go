@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"time"
 
 	"github.com/qbound/qbound/internal/retry"
+	"github.com/qbound/qbound/server/internal/journal/filestore"
 )
 
 const (
@@ -43,9 +45,29 @@ func formatOf(subject string) string {
 	return format
 }
 
-// upgrade marks a store of an earlier format as being of this one, so that older versions refuse
-// it. No record may be written before.
-func (j *Journal) upgrade(ctx context.Context) error {
+// upgradeFolder marks an embedded store of an earlier format as being of this one, so that older
+// versions refuse it. JetStream must not be running.
+func upgradeFolder(dir string, log *slog.Logger) error {
+	stream := filestore.StreamIn(dir, streamName(Definitions, 0))
+	metadata, err := stream.Metadata()
+	if errors.Is(err, filestore.ErrDescription) { // the stream is about to be made, in this format
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	// Even in this format, there may be an upgrade to finish.
+	if err := stream.SetMetadata(formatKey, format); err != nil {
+		return err
+	}
+	if metadata[formatKey] != format {
+		logUpgrade(log)
+	}
+	return nil
+}
+
+// upgradeCluster does the same for an external store. No record may be written before.
+func (j *Journal) upgradeCluster(ctx context.Context) error {
 	stream, err := j.js.Stream(ctx, streamName(Definitions, 0))
 	if err != nil {
 		return err
@@ -54,17 +76,19 @@ func (j *Journal) upgrade(ctx context.Context) error {
 	if c.Metadata[formatKey] != firstFormat {
 		return nil
 	}
-	if j.embedded == nil {
-		if err := j.awaitSilence(ctx); err != nil {
-			return err
-		}
+	if err := j.awaitSilence(ctx); err != nil {
+		return err
 	}
 	c.Metadata[formatKey] = format
 	if _, err := j.js.UpdateStream(ctx, c); err != nil {
 		return fmt.Errorf("upgrading the store to format %s: %w", format, err)
 	}
-	j.log.Info("the store is upgraded, and older versions of qbound will refuse it", "format", format)
+	logUpgrade(j.log)
 	return nil
+}
+
+func logUpgrade(log *slog.Logger) {
+	log.Info("the store is upgraded, and older versions of qbound will refuse it", "format", format)
 }
 
 // awaitSilence fails with errOlderNodes if any node is running. Each writes to the leases' stream

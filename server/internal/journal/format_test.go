@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -41,6 +42,34 @@ func TestOpeningUpgradesAFolder(t *testing.T) {
 	})
 }
 
+func TestAnUpgradeThatIsCutShortIsFinished(t *testing.T) {
+	for _, unwritten := range []string{"meta.sum.next", "meta.inf", "meta.sum"} {
+		dir := t.TempDir()
+		must(t, os.CopyFS(dir, os.DirFS("../../testdata/format-1-receipts")))
+		stream := filestore.StreamIn(dir, streamName(Definitions, 0))
+		// A folder in the place of the temporary file stops the upgrade at that write.
+		obstacle := filepath.Join(stream.Dir, unwritten+".tmp")
+		must(t, os.Mkdir(obstacle, 0o700))
+		if j, err := Open(t.Context(), Config{Dir: dir, Log: discard}); err == nil {
+			t.Fatalf("the store opens without a new %s, and closes with %v", unwritten, j.Close())
+		}
+		must(t, os.Remove(obstacle))
+
+		if _, err := stream.Metadata(); err != nil {
+			t.Errorf("without a new %s: %v", unwritten, err)
+		}
+		using(t, dir, func(j *Journal) {
+			info := j.Definitions.parts[0].stream.CachedInfo()
+			if info.Config.Metadata[formatKey] != "2" || info.State.Msgs == 0 {
+				t.Errorf("without a new %s, the stream opens as %+v", unwritten, info)
+			}
+		})
+		if left, _ := filepath.Glob(filepath.Join(stream.Dir, "meta.*")); len(left) != 2 {
+			t.Errorf("the description is %q", left)
+		}
+	}
+}
+
 func TestAClusterIsUpgradedOnceItsOlderNodesStop(t *testing.T) {
 	t.Parallel()
 	s := natstest.Start(t, "", "")
@@ -59,7 +88,7 @@ func TestAClusterIsUpgradedOnceItsOlderNodesStop(t *testing.T) {
 			_ = lease.Renew(running) // The test fails if none succeeds.
 		}
 	}()
-	if err := older.upgrade(t.Context()); !errors.Is(err, errOlderNodes) || formatNow() != "1" {
+	if err := older.upgradeCluster(t.Context()); !errors.Is(err, errOlderNodes) || formatNow() != "1" {
 		t.Fatalf("got %v, and format %s", err, formatNow())
 	}
 

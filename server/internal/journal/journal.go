@@ -87,9 +87,6 @@ func Open(ctx context.Context, c Config) (_ *Journal, err error) {
 	if err := j.openLogs(ctx, defaults.Partitions, 1); err != nil {
 		return nil, err
 	}
-	if err := j.upgrade(ctx); err != nil {
-		return nil, err
-	}
 	for _, l := range j.logs() {
 		for _, p := range l.parts {
 			if err := j.ledger.opened(p.prefix, p.stream.CachedInfo().State.FirstSeq); err != nil {

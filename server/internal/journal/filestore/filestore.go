@@ -10,8 +10,6 @@ package filestore
 import (
 	"cmp"
 	"context"
-	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"hash"
@@ -23,17 +21,11 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/nats-io/nats-server/v2/server"
-
 	"github.com/qbound/qbound/server/internal/journal/durable"
 )
 
 // subjectPrefix begins every subject in a store.
 const subjectPrefix = "qbound."
-
-// ErrDescription means that a stream's description is missing or damaged. JetStream
-// passes over such a stream.
-var ErrDescription = errors.New("the stream's description is missing or damaged")
 
 // A Stream is the folder of one stream. It need not exist.
 type Stream struct{ Name, Dir string }
@@ -41,32 +33,6 @@ type Stream struct{ Name, Dir string }
 // StreamIn returns the stream with a name, of the server that stores in dir.
 func StreamIn(dir, name string) Stream {
 	return Stream{name, filepath.Join(accountIn(dir), "streams", name)}
-}
-
-// Metadata returns the metadata in the stream's description.
-func (s Stream) Metadata() (map[string]string, error) {
-	description, err := os.ReadFile(filepath.Join(s.Dir, server.JetStreamMetaFile))
-	if ignoreAbsent(err) != nil {
-		return nil, err
-	}
-	checksum, err := os.ReadFile(filepath.Join(s.Dir, server.JetStreamMetaFileSum))
-	if ignoreAbsent(err) != nil {
-		return nil, err
-	}
-	h := newHash(s.Name)
-	h.Write(description)
-	var config struct{ Metadata map[string]string }
-	if hex.EncodeToString(h.Sum(nil)) != string(checksum) || json.Unmarshal(description, &config) != nil {
-		return nil, ErrDescription
-	}
-	return config.Metadata, nil
-}
-
-// RemoveDescription lets the stream be created again, which keeps its messages.
-func (s Stream) RemoveDescription() error {
-	return errors.Join(
-		ignoreAbsent(os.Remove(filepath.Join(s.Dir, server.JetStreamMetaFile))),
-		ignoreAbsent(os.Remove(filepath.Join(s.Dir, server.JetStreamMetaFileSum))))
 }
 
 // RemoveIndex has JetStream read the stream's files when it next starts. It would trust its
