@@ -47,6 +47,7 @@ func (r *records) readInterface(length uint32) error {
 	}
 	d.linkType = linkType(r.order.Uint16(r.record[8:]))
 	r.interfaces = append(r.interfaces, d)
+	r.losses.addInterface()
 	return nil
 }
 

@@ -23,24 +23,15 @@ type missed struct {
 	total   uint64 // the largest running total, as statistics blocks have
 }
 
-// has makes room for an index, and reports whether a capture can have it.
-func (l *losses) has(index uint32) bool {
-	if index < maxInterfaces && int(index) >= len(l.section) {
-		l.section = append(l.section, make([]loss, int(index)+1-len(l.section))...)
-	}
-	return index < maxInterfaces
-}
+// addInterface makes room for the section's next interface.
+func (l *losses) addInterface() { l.section = append(l.section, loss{}) }
 
 func (l *losses) addBetween(index uint32, n uint64) {
-	if l.has(index) {
-		l.section[index].between = sum(l.section[index].between, n)
-	}
+	l.section[index].between = sum(l.section[index].between, n)
 }
 
 func (l *losses) setTotal(index uint32, n uint64) {
-	if l.has(index) {
-		l.section[index].total = max(l.section[index].total, n)
-	}
+	l.section[index].total = max(l.section[index].total, n)
 }
 
 func (l *losses) use(index int) {
