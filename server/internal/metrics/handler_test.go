@@ -17,6 +17,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	dto "github.com/prometheus/client_model/go"
 	"github.com/prometheus/common/expfmt"
@@ -201,6 +202,37 @@ func TestAScrapeStopsWhenTheScraperLeaves(t *testing.T) {
 			h.ServeHTTP(w, httptest.NewRequestWithContext(ctx, http.MethodGet, "/metrics", nil))
 		}()
 		hangUp()
+	}
+}
+
+// A timedAnswer counts the writes that could wait for ever.
+type timedAnswer struct {
+	http.ResponseWriter
+	deadline        time.Time
+	writes, untimed int
+}
+
+func (w *timedAnswer) SetWriteDeadline(deadline time.Time) error {
+	w.deadline = deadline
+	return nil
+}
+
+func (w *timedAnswer) Write(p []byte) (int, error) {
+	w.writes++
+	if w.deadline.IsZero() || time.Until(w.deadline) > stallTimeout {
+		w.untimed++
+	}
+	return len(p), nil
+}
+
+func TestAScraperThatStallsCannotKeepItsPlace(t *testing.T) {
+	for _, encoding := range []string{"", "gzip"} {
+		w, r := &timedAnswer{ResponseWriter: httptest.NewRecorder()}, httptest.NewRequest(http.MethodGet, "/metrics", nil)
+		r.Header.Set("Accept-Encoding", encoding)
+		fleet(t, 1).ServeHTTP(w, r)
+		if w.writes == 0 || w.untimed > 0 {
+			t.Errorf("with the encoding %q, %d of %d writes have no deadline", encoding, w.untimed, w.writes)
+		}
 	}
 }
 
