@@ -104,17 +104,24 @@ func randomOptions(rng *rand.Rand) (o Options, fits bool) {
 	return o, fits
 }
 
-// holds fails unless b holds exact, and if tight, is within 1e-6. The only
+// fault says what is wrong unless b holds exact, and if tight, is within 1e-6. The only
 // slack is for the reference's own rounding, which is relative.
-func holds(t *testing.T, what string, b Bracket, exact float64, tight bool) {
-	t.Helper()
+func fault(b Bracket, exact float64, tight bool) error {
 	switch {
 	case !(0 <= b.Lower && b.Lower <= b.Upper):
-		t.Errorf("%s: %v is no bracket", what, b)
+		return fmt.Errorf("%v is no bracket", b)
 	case b.Lower > exact*(1+1e-12) || b.Upper < exact*(1-1e-12)-1e-305:
-		t.Errorf("%s: %v misses %v", what, b, exact)
+		return fmt.Errorf("%v misses %v", b, exact)
 	case tight && b.Upper-b.Lower > 1e-6*max(1, exact):
-		t.Errorf("%s: %v is loose around %v", what, b, exact)
+		return fmt.Errorf("%v is loose around %v", b, exact)
+	}
+	return nil
+}
+
+func holds(t *testing.T, what string, b Bracket, exact float64, tight bool) {
+	t.Helper()
+	if err := fault(b, exact, tight); err != nil {
+		t.Errorf("%s: %v", what, err)
 	}
 }
 
@@ -126,9 +133,13 @@ func holdsDistribution(t *testing.T, what string, d Distribution, exact dense.PM
 	}
 	for i, v := range d.Values {
 		b := Bracket{d.Lower[i], d.Upper[i]}
-		holds(t, fmt.Sprintf("%s above %v", what, v), b, exact.Above(v+1e-9), tight)
+		if err := fault(b, exact.Above(v+1e-9), tight); err != nil {
+			t.Errorf("%s above %v: %v", what, v, err)
+		}
 		if i < last {
-			holds(t, fmt.Sprintf("%s just below %v", what, d.Values[i+1]), b, exact.Above(d.Values[i+1]-1e-9), tight)
+			if err := fault(b, exact.Above(d.Values[i+1]-1e-9), tight); err != nil {
+				t.Errorf("%s just below %v: %v", what, d.Values[i+1], err)
+			}
 			if d.Values[i+1] <= v || d.Lower[i+1] > b.Lower || d.Upper[i+1] > b.Upper {
 				t.Errorf("%s: out of order at %v", what, v)
 			}

@@ -184,7 +184,7 @@ func (m *mesh) missed(v []float64, below float64) []float64 {
 
 	// Each of the terms above is inexact in proportion to V within a few cells of x.
 	const nearby = 32
-	m.addScale(missed, nearby*m.inexact*(below+m.solver.Norm(v)), inexact)
+	m.addScale(missed, nearby*m.inexact*(math.Abs(below)+m.solver.Norm(v)), inexact)
 	return missed
 }
 

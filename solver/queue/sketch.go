@@ -61,18 +61,29 @@ func (p *problem) newSketch(ctx context.Context, maxCells int) (*sketch, error) 
 	if half := p.queue.Buffer / 2; half/(drift+(a.variance+drift*drift)/half) > 2*patience {
 		return nil, toeplitz.ErrUnproven
 	}
-	m := p.newMesh(p.queue.Buffer, s.fittedCells(p.queue.Buffer, exitTimeCells), coarseParts, 0)
+	decay, err := p.exitDecay(ctx, s.fittedCells(p.queue.Buffer, exitTimeCells))
+	if err != nil {
+		return nil, err
+	}
+	if s.gap = decay.At(p.slots - 1); !(s.gap <= couplingGap) {
+		return nil, toeplitz.ErrUnproven
+	}
+	return s, nil
+}
+
+// exitDecay bounds the gap between gmin and gmax, which is Mᵗ·1 after t slots, on a mesh of so
+// many cells. The mean times h to leave the buffer solve (I − M)·h = 1. With H the longest,
+// M·h ≤ (1 − 1/H)·h, and so the gap is at most H·e^(−t/H).
+func (p *problem) exitDecay(ctx context.Context, cells int) (toeplitz.Decay, error) {
+	m := p.newMesh(p.queue.Buffer, cells, coarseParts, 0)
 	defer m.release()
 	ones := outline{slices.Repeat([]float64{1}, m.cells), make([]float64, m.cells+1)}
 	times, err := m.solve(ctx, ones, 0)
 	if err != nil {
-		return nil, err
+		return toeplitz.Decay{}, err
 	}
 	longest := (slices.Max(times.centre) + slices.Max(times.radius)) * (1 + expMargin)
-	if s.gap = (toeplitz.Decay{Offset: math.Log(longest), Rate: 1 / longest}).At(p.slots - 1); !(s.gap <= couplingGap) {
-		return nil, toeplitz.ErrUnproven
-	}
-	return s, nil
+	return toeplitz.Decay{Offset: math.Log(longest), Rate: 1 / longest}, nil
 }
 
 // solveOn calls solve with a mesh of at least so many cells. If that finds no proof, it tries
@@ -236,13 +247,10 @@ func (s *sketch) mostLoss(e envelope) float64 {
 //	(I − M)·D = (G₀ − G_T)/T.
 //
 // D has a band of its own, of so many cells, since the start may reach much further than the
-// steady state. It is for the start cut down to its envelope. The floor covers the rest.
-func (s *sketch) average(ctx context.Context, start Distribution, cells float64) (Measures, error) {
-	e, buffer, slots := s.envelope.over(start), s.queue.Buffer, float64(s.slots)
-	reach := s.reachOf(e, s.rare()/10)
-	if s.lossMatters(e) {
-		reach = buffer
-	}
+// steady state. It is for the start cut down to the falling part of e, which is an envelope
+// over the start and the steady state. The floor covers the rest.
+func (s *sketch) average(ctx context.Context, start Distribution, e envelope, reach, cells float64) (Measures, error) {
+	buffer, slots := s.queue.Buffer, float64(s.slots)
 	var d *band
 	err := s.solveOn(ctx, reach, cells, e.theta, coarseParts, func(m *mesh) (err error) {
 		d, err = m.solve(ctx, m.change(start, s.end.After, e, slots), 0)
@@ -284,7 +292,7 @@ func (s *sketch) average(ctx context.Context, start Distribution, cells float64)
 // change returns (G₀ − G_T)/T, for a start that is cut down to the falling part of e. The
 // mesh must have been made for e.
 func (m *mesh) change(start, end Distribution, e envelope, slots float64) outline {
-	// The mesh's θ is within 2⁻²⁴ of e's, and its reach is at most a few hundred over θ.
+	// The mesh's θ is within 2⁻²⁴ of e's, and e^(−θx) underflows before θx is a thousand.
 	const sameTheta = 1e-4
 	levels := evenLevels(0, m.unit*float64(m.cells), m.cells*m.parts)
 	first, last := start.between(levels), end.between(levels)

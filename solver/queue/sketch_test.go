@@ -5,7 +5,10 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/qbound/qbound/solver/histogram"
 	"github.com/qbound/qbound/solver/internal/dense"
@@ -60,82 +63,125 @@ func proven(t *testing.T, err error) bool {
 // randomCells draws a mesh's cells, from far fewer than the queue has levels to far more.
 func randomCells(rng *rand.Rand) int { return int(math.Exp2(1 + 9*rng.Float64())) }
 
-func TestBandHoldsTheSteadyTailEverywhere(t *testing.T) {
-	var bands, narrow int
-	eachSketchCase(t, 500, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
-		cells, theta := randomCells(rng), p.newProfile().envelope().theta
-		if rng.IntN(5) == 0 {
-			cells = c.buffer * (1 + rng.IntN(2)) // every move is on a line
+// randomStarts draws two starts, each a level or where other traffic has left the queue, and
+// returns them with the narrowest bracket on both. Half the time they are the same.
+func randomStarts(rng *rand.Rand, buffer int) ([2]dense.PMF, Distribution) {
+	var starts [2]dense.PMF
+	for i := range starts {
+		other := randomCase(rng)
+		other.buffer = buffer
+		chain := other.dense()
+		starts[i] = chain.At(rng.IntN(buffer+1) * rng.IntN(2))
+		for range rng.IntN(2) * rng.IntN(10) {
+			starts[i] = chain.Step(starts[i])
 		}
-		m := p.newMesh(p.queue.Buffer, cells, 2<<rng.IntN(4), min(theta, float64(cells)/p.queue.Buffer))
-		b, err := m.steadyTail(t.Context())
-		if !proven(t, err) {
-			return
-		}
-		exact := c.dense().Steady()
-		for level := range c.buffer {
-			for _, past := range []float64{0, rng.Float64(), 1 - 1e-9} {
-				x := float64(level) + past
-				if at := b.at(x); !(at.Lower <= exact.Above(x) && exact.Above(x) <= at.Upper) {
-					t.Fatalf("on %d cells, %v misses %v above %v", cells, at, exact.Above(x), x)
-				}
-			}
-		}
-		mean := b.integral()
-		if bands++; mean.Upper < 1.05*mean.Lower {
-			narrow++
-		}
-		holds(t, "mean", mean.Meet(Bracket{0, p.queue.Buffer}), exact.Mean(), false)
-	})
-	if bands < 300 || narrow < 60 {
-		t.Errorf("only %d bands were proven, and %d were narrow", bands, narrow)
 	}
+	starts[1] = starts[rng.IntN(2)]
+	var d Distribution
+	for x := range buffer + 1 {
+		d.Values = append(d.Values, float64(x))
+		one, other := starts[0].Above(float64(x)), starts[1].Above(float64(x))
+		d.Lower, d.Upper = append(d.Lower, min(one, other)*(1-1e-13)), append(d.Upper, min(max(one, other)*(1+1e-13), 1))
+	}
+	return starts, d
 }
 
+// The solver keeps the gap, the floor and the tail past a band so small that no fault in their
+// terms would show. The bounds hold at any size, so here they are large.
 func TestSketchesHoldTheExactValues(t *testing.T) {
 	var sketches, layered, cutOff int
-	eachSketchCase(t, 450, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
-		s, err := p.newSketch(t.Context(), maxBandCells)
-		for layers := 1 + rng.IntN(3); layers > 0 && err == nil; layers-- {
-			reach := p.queue.Buffer
-			if s.envelope.theta > 0 && rng.IntN(2) == 0 {
-				reach *= 0.05 + 0.95*rng.Float64()
-			}
-			s, err = s.with(t.Context(), reach, float64(randomCells(rng)))
-		}
-		if !proven(t, err) {
-			return
-		}
-		// The start is a level, or where other traffic has left the queue.
-		chain, level := c.dense(), rng.IntN(c.buffer+1)*rng.IntN(2)
-		start := chain.At(level)
-		if other := diffuseCase(rng); rng.IntN(2) == 0 {
-			other.buffer = c.buffer
-			end, _ := other.dense().Run(start, 50)
-			start = end.After
-		}
-		average, err := s.average(t.Context(), distributionOfPMF(start), float64(randomCells(rng)))
-		if !proven(t, err) {
-			return
-		}
-		end, mean := chain.Run(start, p.slots)
-		holdsMeasures(t, "end", s.end, end, false)
-		holdsMeasures(t, "average", average, mean, false)
-		holdsDistribution(t, "next", s.next(), end.After, false)
+	eachSketchCase(t, 600, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
+		chain, buffer := c.dense(), p.queue.Buffer
+		p.slots = 2 + rng.IntN(2<<rng.IntN(7))
 		gmin, _ := chain.Run(chain.At(0), p.slots-1)
 		gmax, _ := chain.Run(chain.At(c.buffer), p.slots-1)
-		if gap := tailGap(gmin.After, gmax.After); gap > s.gap+1e-14 {
-			t.Errorf("the gap is %v, and was bounded by %v", gap, s.gap)
+		s := &sketch{problem: p, maxCells: maxBandCells, profile: p.newProfile(), mean: Bracket{0, buffer}}
+		s.envelope, s.gap = s.profile.envelope(), tailGap(gmin.After, gmax.After)+1e-14
+		randomReach := func() float64 {
+			if s.envelope.theta > 0 && rng.IntN(2) == 0 {
+				return buffer * (0.05 + 0.95*rng.Float64())
+			}
+			return buffer
+		}
+		var err error
+		for range 1 + rng.IntN(3) {
+			if s, err = s.with(t.Context(), randomReach(), float64(randomCells(rng))); !proven(t, err) {
+				return
+			}
+		}
+		holds(t, "steady mean", s.mean, chain.Steady().Mean(), false)
+
+		starts, start := randomStarts(rng, c.buffer)
+		e := s.envelope.over(start)
+		if rng.IntN(2) == 0 {
+			e = s.envelope
+			for x, p := range start.Upper {
+				e.floor = max(e.floor, p-e.falling(float64(x+1))+1e-8)
+			}
+		}
+		average, err := s.average(t.Context(), start, e, randomReach(), float64(randomCells(rng)))
+		if !proven(t, err) {
+			return
+		}
+		for _, start := range starts {
+			end, mean := chain.Run(start, p.slots)
+			holdsMeasures(t, "end", s.end, end, false)
+			holdsMeasures(t, "average", average, mean, false)
+			holdsDistribution(t, "next", s.next(), end.After, false)
+			_, rest := chain.Run(start, p.slots-1)
+			before := floats.AddScaledTo(make([]float64, len(start)), start, float64(p.slots-1), rest.After)
+			floats.Scale(1/float64(p.slots), before)
+			holdsDistribution(t, "average before", average.Before, before, false)
 		}
 		if sketches++; len(s.layers) > 1 {
 			layered++
 		}
-		if s.layers[len(s.layers)-1].reach < p.queue.Buffer {
+		if s.layers[len(s.layers)-1].reach < buffer {
 			cutOff++
 		}
 	})
 	if sketches < 100 || layered < 20 || cutOff < 10 {
 		t.Errorf("the cases miss a path: of %d sketches, %d had layers and %d ended short of the buffer", sketches, layered, cutOff)
+	}
+}
+
+func TestGapsHoldAfterEverySlot(t *testing.T) {
+	var decays, sketches int
+	eachSketchCase(t, 120, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
+		decay, err := p.exitDecay(t.Context(), randomCells(rng))
+		if !proven(t, err) {
+			return
+		}
+		decays++
+		chain, profile, exitTimes := c.dense(), p.newProfile(), slices.Repeat([]float64{1}, c.buffer)
+		gmin, gmax := chain.At(0), chain.At(c.buffer)
+		for p.slots = 2; p.slots < 100; p.slots++ {
+			gmin, gmax = chain.Step(gmin), chain.Step(gmax)
+			bound, gap := min(decay.At(p.slots-1), profile.gapAfter(p.slots-1)), 0.0
+			if bound <= couplingGap {
+				s, err := p.newSketch(t.Context(), maxBandCells)
+				if proven(t, err) {
+					bound = min(bound, s.gap)
+					sketches++
+				}
+			}
+			for x := range exitTimes {
+				apart := gmax.Above(float64(x)) - gmin.Above(float64(x))
+				gap, exitTimes[x] = max(gap, apart), exitTimes[x]+apart
+			}
+			if gap > bound+1e-14 {
+				t.Fatalf("after %d slots the gap is %v, and was bounded by %v", p.slots-1, gap, bound)
+			}
+			if gap < 1e-14 {
+				break
+			}
+		}
+		if longest := slices.Max(exitTimes); longest > 1/decay.Rate {
+			t.Errorf("the longest time to leave is at least %v, and was bounded by %v", longest, 1/decay.Rate)
+		}
+	})
+	if decays < 50 || sketches < 50 {
+		t.Errorf("only %d decays were proven, and %d sketches coupled", decays, sketches)
 	}
 }
 

@@ -38,6 +38,8 @@ const (
 	beyondShare = 0.25
 	// rareShare is the share of a goal that the tail beyond the bulk may take.
 	rareShare = 0.1
+	// unseenShare is the share of that which is left beyond the band on a period's average.
+	unseenShare = 0.1
 	// minBulkSaving is how many times shorter than the buffer the bulk must be, to be worth
 	// a band of its own beside the whole one.
 	minBulkSaving = 1.5
@@ -222,12 +224,16 @@ func (p *problem) sketched(ctx context.Context, r *refiner) (*sketch, error) {
 // the steady state by turns, for as long as that helps.
 func (s *sketch) run(ctx context.Context, start Distribution) (*Result, error) {
 	start = start.cut(s.queue.Buffer)
+	e, reach := s.envelope.over(start), s.queue.Buffer
+	if !s.lossMatters(e) {
+		reach = s.reachOf(e, s.rare()*unseenShare)
+	}
 	cells, last := float64(firstAverageCells), math.Inf(1)
 	if !s.options.VerdictOnly && s.end.LossRatio.Upper > negligibleLossRatio {
 		cells = firstBandCells / 2
 	}
 	for {
-		average, err := s.average(ctx, start, cells)
+		average, err := s.average(ctx, start, e, reach, cells)
 		if err != nil {
 			return nil, err
 		}
