@@ -7,8 +7,11 @@ import (
 
 func TestGridlessLossHoldsTheExactValue(t *testing.T) {
 	narrow := 0
-	eachCase(t, 400, func(t *testing.T, rng *rand.Rand, c testCase) {
-		if rng.IntN(2) == 0 { // short moves, and a load near one
+	eachCase(t, 600, func(t *testing.T, rng *rand.Rand, c testCase) {
+		switch rng.IntN(3) {
+		case 0:
+			c = lumpyCase(rng)
+		case 1: // short moves, and a load near one
 			c.service, c.buffer, c.samples = 2, 50+rng.IntN(100), []int{0, 4}
 			for range rng.IntN(200) {
 				c.samples = append(c.samples, 1+rng.IntN(3))

@@ -11,15 +11,15 @@ import (
 	"github.com/qbound/qbound/solver/histogram"
 )
 
-// eachFewMoves runs f on queues with a few weighted moves that fit no grid. With so few, each
-// term of a bound is at times all of it.
+// eachFewMoves runs f on queues with a few weighted moves, which but for zero fit no grid.
+// With so few, each term of a bound is at times all of it.
 func eachFewMoves(t *testing.T, cases int, f func(rng *rand.Rand, p *problem)) {
 	for i := range cases {
 		rng := rand.New(rand.NewPCG(3, uint64(i)))
 		q, span := Queue{Service: 100, Buffer: 1 + 9*rng.Float64()}, math.Exp2(4-5*rng.Float64())
 		h := histogram.Histogram{Values: []float64{100 - span*rng.Float64(), 100 + span*rng.Float64()}}
 		for range rng.IntN(4) {
-			h.Values = append(h.Values, 100+span*(2*rng.Float64()-1))
+			h.Values = append(h.Values, 100+span*(2*rng.Float64()-1)*float64(min(rng.IntN(5), 1)))
 		}
 		for range h.Values {
 			h.Weights = append(h.Weights, math.Exp(-8*rng.Float64()*rng.Float64()))

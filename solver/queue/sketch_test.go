@@ -31,12 +31,32 @@ func diffuseCase(rng *rand.Rand) testCase {
 	return c
 }
 
-// eachSketchCase is eachCase, with most of the random ones diffuse. It leaves out the corners
-// that are never sketched.
+// lumpyCase draws a queue with a few moves, of very different lengths and chances. Half of them
+// have a load just under one.
+func lumpyCase(rng *rand.Rand) testCase {
+	upTo := func(most float64) int { return int(math.Pow(most, rng.Float64())) }
+	c, drift := testCase{service: 40, buffer: upTo(100)}, 0
+	add := func(move, times int) {
+		c.samples, drift = append(c.samples, slices.Repeat([]int{c.service + move}, times)...), drift+move*times
+	}
+	for range 1 + rng.IntN(3) {
+		add(-upTo(40), upTo(30))
+	}
+	if rise := upTo(20); rng.IntN(2) == 0 {
+		add(rise, max((-drift-1)/rise, 1))
+	} else {
+		add(rise, upTo(30))
+	}
+	c.name = fmt.Sprintf("S=%d B=%d A=%v", c.service, c.buffer, c.samples)
+	return c
+}
+
+// eachSketchCase is eachCase, with most of the random ones diffuse or lumpy. It leaves out the
+// corners that are never sketched.
 func eachSketchCase(t *testing.T, random int, f func(t *testing.T, rng *rand.Rand, c testCase, p *problem)) {
 	eachCase(t, random, func(t *testing.T, rng *rand.Rand, c testCase) {
-		if c.name[0] == 'S' && rng.IntN(4) > 0 {
-			c = diffuseCase(rng)
+		if c.name[0] == 'S' {
+			c = [...]func(*rand.Rand) testCase{randomCase, diffuseCase, lumpyCase, lumpyCase}[rng.IntN(4)](rng)
 		}
 		p, err := c.queue().newProblem(t.Context(), Load{Arrivals: c.arrivals()}, 20<<rng.IntN(6), summary)
 		if err != nil {
@@ -90,16 +110,16 @@ func randomStarts(rng *rand.Rand, buffer int) ([2]dense.PMF, Distribution) {
 // terms would show. The bounds hold at any size, so here they are large.
 func TestSketchesHoldTheExactValues(t *testing.T) {
 	var sketches, layered, cutOff int
-	eachSketchCase(t, 600, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
+	eachSketchCase(t, 900, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
 		chain, buffer := c.dense(), p.queue.Buffer
-		p.slots = 2 + rng.IntN(2<<rng.IntN(7))
+		p.slots = 2 + rng.IntN(8<<rng.IntN(6))
 		gmin, _ := chain.Run(chain.At(0), p.slots-1)
 		gmax, _ := chain.Run(chain.At(c.buffer), p.slots-1)
 		s := &sketch{problem: p, maxCells: maxBandCells, profile: p.newProfile(), mean: Bracket{0, buffer}}
 		s.envelope, s.gap = s.profile.envelope(), tailGap(gmin.After, gmax.After)+1e-14
 		randomReach := func() float64 {
 			if s.envelope.theta > 0 && rng.IntN(2) == 0 {
-				return buffer * (0.05 + 0.95*rng.Float64())
+				return buffer / (1 + math.Exp(2*rng.NormFloat64()))
 			}
 			return buffer
 		}
@@ -109,7 +129,12 @@ func TestSketchesHoldTheExactValues(t *testing.T) {
 				return
 			}
 		}
-		holds(t, "steady mean", s.mean, chain.Steady().Mean(), false)
+		steady := chain.Steady()
+		holds(t, "steady mean", s.mean, steady.Mean(), false)
+		for _, l := range s.layers {
+			x := l.reach * rng.Float64()
+			holds(t, "layer", l.at(x).Meet(Bracket{0, 1}), steady.Above(x), false)
+		}
 
 		starts, start := randomStarts(rng, c.buffer)
 		e := s.envelope.over(start)
@@ -143,6 +168,75 @@ func TestSketchesHoldTheExactValues(t *testing.T) {
 	if sketches < 100 || layered < 20 || cutOff < 10 {
 		t.Errorf("the cases miss a path: of %d sketches, %d had layers and %d ended short of the buffer", sketches, layered, cutOff)
 	}
+}
+
+// This goes through all that chooses a sketch, with weights, a service that varies, and a start
+// that may pass the buffer. Its amounts are multiples of π, so that no grid fits them.
+func TestSketchedPeriodsHoldTheExactValues(t *testing.T) {
+	sketches := 0
+	rng := rand.New(rand.NewPCG(6, 6))
+	for range 120 {
+		c := testCase{service: 5 + rng.IntN(10), buffer: 80 + rng.IntN(60)}
+		for range 50 {
+			c.samples = append(c.samples, int(0.85*rng.ExpFloat64()*float64(c.service)))
+		}
+		var l Load
+		chain, services := dense.New(c.buffer), []int{c.service, c.service + rng.IntN(3)}[:1+rng.IntN(2)]
+		for i, a := range c.samples {
+			l.Arrivals.Values = append(l.Arrivals.Values, math.Pi*float64(a))
+			l.Arrivals.Weights = append(l.Arrivals.Weights, float64(1+i%2*2)/100)
+		}
+		for _, service := range services {
+			l.Service.Values = append(l.Service.Values, math.Pi*float64(service))
+			for i, a := range c.samples {
+				chain.Add(l.Arrivals.Weights[i]/float64(len(services)), service, a)
+			}
+		}
+		o := Options{Summary: summary.Summary, VerdictOnly: rng.IntN(2) == 0, Objective: Objective{MaxLoss: math.Exp(-10 * rng.Float64())}}
+		slots, level := 300+rng.IntN(1000), rng.IntN(2*c.buffer)
+		p, err := Queue{Buffer: math.Pi * float64(c.buffer)}.Period(t.Context(), l, slots, o)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if p.sketch == nil {
+			continue
+		}
+		sketches++
+		r, err := p.Run(t.Context(), DistributionOf(histogram.Histogram{Values: []float64{math.Pi * float64(level)}}))
+		if err != nil {
+			t.Fatal(err)
+		}
+		end, average := chain.Run(chain.At(min(level, c.buffer)), slots)
+		holds(t, "mean queue", r.Average.MeanQueue.Over(math.Pi), average.After.Mean(), false)
+		holds(t, "throughput", r.Average.Throughput.Over(math.Pi), average.Departed, false)
+		holds(t, "loss ratio", r.Average.LossRatio, average.LossRatio(), false)
+		for x := range c.buffer {
+			x := float64(x) + 0.5
+			holds(t, "queue", r.Average.After.Above(math.Pi*x), average.After.Above(x), false)
+			holds(t, "next", r.Next.Above(math.Pi*x), end.After.Above(x), false)
+		}
+	}
+	if sketches < 20 {
+		t.Errorf("only %d periods were sketched", sketches)
+	}
+}
+
+func TestChangeOutlinesAStartThatIsCutDown(t *testing.T) {
+	eachFewMoves(t, 200, func(rng *rand.Rand, p *problem) {
+		const slots = 3
+		cells, buffer := 1+rng.IntN(12), p.queue.Buffer
+		e := envelope{height: 1 + rng.Float64(), theta: rng.Float64() * float64(cells) / buffer}
+		m := p.newMesh(buffer, cells, 2<<rng.IntN(4), e.theta)
+		defer m.release()
+		start := DistributionOf(histogram.Histogram{Values: []float64{buffer * rng.Float64(), buffer}})
+		o := m.change(start, Empty(), e, slots)
+		eachPoint(m, func(x float64, piece int) {
+			want := min(start.Above(x*m.unit).Upper, e.falling(x*m.unit)) / slots
+			if got := through(o.knots, x-0.5); !(math.Abs(got-want) <= o.off[piece]+1e-12) && !t.Failed() {
+				t.Errorf("at %v cells, %v is not within %v of %v", x, got, o.off[piece], want)
+			}
+		})
+	})
 }
 
 func TestGapsHoldAfterEverySlot(t *testing.T) {
@@ -193,15 +287,23 @@ func distributionOfPMF(p dense.PMF) Distribution {
 // tail that is the exact one made wider by a random amount.
 func TestBalancedMeanHoldsTheExactMean(t *testing.T) {
 	narrower := 0
-	eachSketchCase(t, 300, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
+	eachSketchCase(t, 5000, func(t *testing.T, rng *rand.Rand, c testCase, p *problem) {
 		chain := c.dense()
-		exact, reach := chain.Steady(), p.queue.Buffer*min(1, 0.2+rng.Float64())
+		exact, reach := chain.Steady(), math.Pow(p.queue.Buffer, min(1, 2*rng.Float64()))
+		cells := randomCells(rng)
+		if rng.IntN(2) == 0 { // the tail is level in a cell, or nearly
+			reach = math.Ceil(reach)
+			cells = max(int(reach)>>rng.IntN(2), 1)
+		}
 		below, above := 0.1*rng.Float64()*float64(rng.IntN(2)), 0.1*rng.Float64()*float64(rng.IntN(2))
 		at := func(x float64) Bracket {
-			return Bracket{exact.Above(x) * (1 - below), exact.Above(x-1e-9) * (1 + above)}.widen(1e-12)
+			// The lower side is read only for the levels under x, and the upper for the rest.
+			return Bracket{exact.Above(x-1e-9) * (1 - below), exact.Above(x+1e-9) * (1 + above)}.widen(1e-12)
 		}
 		rest, loss := distributionOfPMF(exact).integralFrom(reach).Upper, exact.Expect(chain.Lost)
-		mean := p.balancedMean(p.newMesh(reach, randomCells(rng), 2, 0), at, rest, Bracket{loss, loss}.widen(1e-12))
+		m := p.newMesh(reach, cells, 2, 0)
+		defer m.release()
+		mean := p.balancedMean(m, at, rest, Bracket{loss, loss}.widen(1e-12))
 		holds(t, "mean", mean, exact.Mean(), false)
 		if mean.Upper-mean.Lower < (below+above)*exact.Mean() {
 			narrower++
