@@ -269,6 +269,22 @@ func TestOneNodeHoldsTheLease(t *testing.T) {
 	}
 }
 
+// Its record may yet be stored, and no follower would hear of it.
+func TestAnEmbeddedWriteThatTimesOutFailsTheJournal(t *testing.T) {
+	j := open(t)
+	gone, cancel := context.WithTimeout(t.Context(), 0)
+	defer cancel()
+	if _, err := j.Segments.Append(gone, "a", 0, nil, nil); !errors.Is(err, context.DeadlineExceeded) || j.Failed().Err() != nil {
+		t.Fatalf("past the caller's deadline, got %v, and the journal's failure is %v", err, context.Cause(j.Failed()))
+	}
+	var err error
+	j.js, err = jetstream.New(j.conn, jetstream.WithDefaultTimeout(time.Nanosecond))
+	must(t, err)
+	if _, err := j.Segments.Append(t.Context(), "a", 0, nil, nil); !errors.Is(err, ErrUnavailable) || j.Failed().Err() == nil {
+		t.Errorf("got %v, and the journal's failure is %v", err, context.Cause(j.Failed()))
+	}
+}
+
 func TestFollowAfterARestartGivesWhatTheStoreHas(t *testing.T) {
 	dir := t.TempDir()
 	using(t, dir, func(j *Journal) {

@@ -59,7 +59,7 @@ func (l *Log) Append(ctx context.Context, key string, after uint64, summary, bod
 	}
 	if j.embedded != nil && ctx.Err() == nil {
 		// A write that was given up on would go on unseen, and no follower would hear of it. So
-		// only the journal's failure ends the wait.
+		// only the journal's failure ends the wait, and a timeout is such a failure.
 		ctx = j.failed
 	}
 	defer j.ledger.hold(p.prefix)()
@@ -95,6 +95,9 @@ func (j *Journal) publish(ctx context.Context, p partition, m *nats.Msg, opts ..
 	}
 	seen := p.tip.highestSeen()
 	ack, err := j.js.PublishMsg(ctx, m, opts...)
+	if j.embedded != nil && ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) { // see Log.Append
+		return 0, j.Fail(fmt.Errorf("the stream %s has not answered a write in %v", p.name, embeddedTimeout))
+	}
 	if err != nil {
 		return 0, j.writeFailed(ctx, err)
 	}
