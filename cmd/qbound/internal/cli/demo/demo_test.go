@@ -217,9 +217,35 @@ func TestPage(t *testing.T) {
 	b.do(chromedp.Reload())
 
 	b.followsTheEvidence(c, page)
+	b.readsTheListInParts(addr, page)
 
 	stop()
 	b.awaitText("#trouble", "out of date")
+}
+
+// readsTheListInParts makes a few links pass for a fleet: a page has two, and uses up a turn.
+// Later pages are held back at first.
+func (b tab) readsTheListInParts(addr, page string) {
+	b.t.Helper()
+	b.await(`(({fetch, setTimeout}) => {
+		const held = Promise.withResolvers();
+		let now = 0;
+		performance.now = () => now += 5000;
+		window.setTimeout = (f, delay) => setTimeout(f, Math.min(delay, 50));
+		window.fetch = async (url, options) => {
+			if (!url.endsWith("ListLinks")) return fetch(url, options);
+			const request = {...JSON.parse(options.body), page_size: 2};
+			if (request.page_token) await held.promise;
+			return fetch(url, {...options, body: JSON.stringify(request)});
+		};
+		return window.held = held;
+	})(window)`)
+	b.await(fmt.Sprintf("location.href = %q", page+"#q=polled-"))
+	b.awaitText("main p[role=status]", "of the 2 read so far")
+	b.await("held.resolve() ?? true")
+	b.await(`/^Showing 3 of \d/.test(document.querySelector("main p[role=status]").textContent)`)
+	clitest.Succeed(b.t, "", "link delete --server "+addr, "polled-only")
+	b.await(`/^Showing 2 of \d/.test(document.querySelector("main p[role=status]").textContent)`)
 }
 
 // followsTheEvidence looks at links that are a quarter full in every second, on a buffer
