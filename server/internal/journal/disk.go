@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
+	"time"
 )
 
 const (
@@ -19,6 +21,10 @@ const (
 	// ballastSteps is in how many steps the ballast is given up. Whatever filled the
 	// disk may take what one step frees.
 	ballastSteps = 8
+	// A disk with ampleRoom free beyond the reserve is not asked again for ampleFor, in which
+	// hardly any could write so much. Asking before each write takes a fiftieth of a fleet's CPU.
+	ampleRoom = 4 << 30
+	ampleFor  = 100 * time.Millisecond
 )
 
 // A disk guards the room that an embedded store needs. Writes stop while some is still
@@ -28,6 +34,8 @@ const (
 type disk struct {
 	dir string
 	mu  sync.Mutex // guards the ballast
+
+	wasAmple atomic.Pointer[time.Time] // when it last had ampleRoom
 }
 
 // limits returns the free bytes, the reserve, and the ballast's full size.
@@ -38,9 +46,15 @@ func (d *disk) limits() (free, reserve, ballast uint64, err error) {
 
 // check refuses a write while the disk is nearly full.
 func (d *disk) check(usesReserve bool) error {
+	if at := d.wasAmple.Load(); at != nil && time.Since(*at) < ampleFor {
+		return nil
+	}
 	free, reserve, _, err := d.limits()
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
+	}
+	if free >= reserve+ampleRoom {
+		d.wasAmple.Store(new(time.Now()))
 	}
 	if usesReserve {
 		reserve /= 2
