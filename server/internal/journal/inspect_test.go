@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/qbound/qbound/server/internal/journal/receipts"
@@ -199,7 +200,8 @@ func BenchmarkReceipts(b *testing.B) {
 	defer j.Close() //nolint:errcheck // The store is thrown away.
 	summary, body := wrapperspb.Bytes(make([]byte, 64)), wrapperspb.Bytes(make([]byte, 8000))
 	p := j.Segments.part("a")
-	m, err := encode(p.prefix+"a", summary, body)
+	encoded, _ := proto.Marshal(body) // it fails only on text
+	m, err := encode(p.prefix+"a", summary, encoded)
 	var last uint64
 	b.Run("write", func(b *testing.B) {
 		for b.Loop() && err == nil {

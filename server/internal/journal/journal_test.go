@@ -12,6 +12,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"github.com/qbound/qbound/internal/natstest"
@@ -182,7 +183,9 @@ func TestDecodeRefuses(t *testing.T) {
 		"a bad body":     func(m *nats.Msg) { m.Data = m.Data[:1] },
 	} {
 		n := wrapperspb.UInt64(1)
-		m, err := encode("qbound.segments.0.a", n, n)
+		body, err := proto.Marshal(n)
+		must(t, err)
+		m, err := encode("qbound.segments.0.a", n, body)
 		must(t, err)
 		spoil(m)
 		if newRecord(m.Subject, 1, time.Time{}, m.Header, m.Data).Decode(n, n) == nil {

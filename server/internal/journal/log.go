@@ -46,6 +46,15 @@ func (l *Log) part(key string) partition { return l.parts[l.Partition(key)] }
 // or that after is zero and it has none. It returns the new sequence once the
 // record is on disk.
 func (l *Log) Append(ctx context.Context, key string, after uint64, summary, body proto.Message) (uint64, error) {
+	encoded, err := proto.Marshal(body)
+	if err != nil {
+		return 0, err
+	}
+	return l.AppendEncoded(ctx, key, after, summary, encoded)
+}
+
+// AppendEncoded is Append for a caller that has the body's encoding, which may not change afterwards.
+func (l *Log) AppendEncoded(ctx context.Context, key string, after uint64, summary proto.Message, body []byte) (uint64, error) {
 	j, p := l.journal, l.part(key)
 	m, err := encode(p.prefix+key, summary, body)
 	if err != nil {

@@ -47,7 +47,7 @@ func (r *Record) after() uint64 {
 	return parseSequence([]byte(r.header.Get(jetstream.ExpectedLastSubjSeqHeader)))
 }
 
-func encode(subject string, summary, body proto.Message) (*nats.Msg, error) {
+func encode(subject string, summary proto.Message, body []byte) (*nats.Msg, error) {
 	m := nats.NewMsg(subject)
 	m.Header.Set(formatHeader, formatOf(subject))
 	brief, err := proto.Marshal(summary)
@@ -57,8 +57,8 @@ func encode(subject string, summary, body proto.Message) (*nats.Msg, error) {
 	if len(brief) > 0 {
 		m.Header.Set(summaryHeader, base64.StdEncoding.EncodeToString(brief))
 	}
-	m.Data, err = proto.Marshal(body)
-	return m, err
+	m.Data = body
+	return m, nil
 }
 
 // Decode reads the record's summary and its body. Either may be nil.

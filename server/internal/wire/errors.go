@@ -18,6 +18,9 @@ func Invalid(field, format string, args ...any) error {
 // InSettings gives a solver's error the path of its field, in a request that
 // has settings and samples.
 func InSettings(err error) error {
+	if err == nil { // as for nearly every batch, which need not make the table
+		return nil
+	}
 	return rename(err, map[string]string{
 		"slot":                    "settings.slot",
 		"capacity":                "settings.capacity_bits_per_second",

@@ -34,16 +34,49 @@ const (
 type builder struct {
 	def     *store.Definition
 	head    *storagepb.Head
-	segment *storagepb.Segment
+	segment *storagepb.Segment // it has no counters until readings are added, or finish is called
+	stored  encodedCounters    // of the segment before
+}
+
+// encodedCounters is a segment with only its counters, encoded, and is empty if it has none.
+// Between batches they are kept so, in a quarter of the memory, and as one object for the
+// collector rather than dozens.
+type encodedCounters []byte
+
+func encodeCounters(s *storagepb.Segment) encodedCounters {
+	encoded, _ := proto.Marshal(&storagepb.Segment{Counters: s.GetCounters()}) // it fails only on text, and they have none
+	return encoded
+}
+
+func (c encodedCounters) decode() *storagepb.Counters {
+	var s storagepb.Segment
+	_ = proto.Unmarshal(c, &s) // it has been a message before
+	return s.GetCounters()
 }
 
 // newBuilder starts the segment after the one with this head and these counters. It changes neither.
-func newBuilder(def *store.Definition, head *storagepb.Head, counters *storagepb.Counters) *builder {
+func newBuilder(def *store.Definition, head *storagepb.Head, counters encodedCounters) *builder {
 	head = proto.CloneOf(head)
 	head.Counts = cmp.Or(head.GetCounts(), &qboundv1.SampleCounts{})
 	head.StartTime = cmp.Or(head.GetStartTime(), def.GetLink().GetStartTime())
-	segment := &storagepb.Segment{FirstSlot: head.GetNextSlot(), Settings: def.Settings(), Counters: counters}
-	return &builder{def, head, segment}
+	segment := &storagepb.Segment{FirstSlot: head.GetNextSlot(), Settings: def.Settings()}
+	return &builder{def, head, segment, counters}
+}
+
+// copyCounters returns the link's latest counters, which are the caller's own, or nil if it has none.
+func (b *builder) copyCounters() *storagepb.Counters {
+	if c := b.segment.GetCounters(); c != nil {
+		return proto.CloneOf(c)
+	}
+	return b.stored.decode()
+}
+
+// finish returns the segment. If no batch has changed the counters, it carries them on.
+func (b *builder) finish() *storagepb.Segment {
+	if b.segment.GetCounters() == nil {
+		b.segment.Counters = b.stored.decode()
+	}
+	return b.segment
 }
 
 // repeats reports whether s begins among the slots that the link already has.
@@ -115,7 +148,7 @@ func compareList(w *store.Window, name string, stored, sent []float64) error {
 // sent again, and fails only if that does.
 func (b *builder) add(in batch, readBack func(first, count uint64) (*store.Window, error)) (Answer, error) {
 	s, next := in.samples, b.head.GetNextSlot()
-	hasReadings, takesReadings := len(s.GetReadings()) > 0, b.segment.GetCounters() != nil
+	hasReadings, takesReadings := len(s.GetReadings()) > 0, len(b.stored) > 0 || b.segment.GetCounters() != nil
 	var refusal error
 	switch {
 	case in.invalid != nil:
@@ -222,7 +255,7 @@ func (b *builder) addReadings(in batch) error {
 	}
 	// Only new readings need a claim on the link, and whether they are new shows only
 	// once they are converted. So convert copies, which a refusal throws away.
-	counters, counts := cmp.Or(proto.CloneOf(b.segment.GetCounters()), &storagepb.Counters{}), proto.CloneOf(b.head.GetCounts())
+	counters, counts := cmp.Or(b.copyCounters(), &storagepb.Counters{}), proto.CloneOf(b.head.GetCounts())
 	outcome := slots.Convert(c, counters, counts, in.samples)
 	if end := store.EndOf(&storagepb.Segment{FirstSlot: b.head.GetNextSlot(), Stretches: outcome.Stretches}); end/b.def.PeriodSlots >= traffic.MaxPeriods {
 		return wire.Invalid("samples.readings", "the link has reached the limit of %s; create another", wording.Count(traffic.MaxPeriods, "period"))

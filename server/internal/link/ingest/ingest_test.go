@@ -102,6 +102,10 @@ func TestRules(t *testing.T) {
 		{name: "negative", batches: []string{"samples {bits: -1}"}, slots: "[]", counts: "refused: 1", bad: "samples.bits"},
 		{name: "too long a gap", batches: []string{"samples {first_slot: 400004 bits: 1}"}, slots: "[]", counts: "refused: 1", bad: "samples.first_slot"},
 		{name: "readings, twice", batches: []string{readings, readings}, slots: "[8 16 24]"},
+		{
+			name: "counters outlast a refusal", batches: []string{readings, "samples {bits: 1}", "samples {flush: true readings {time: 14 octets: 10}}"},
+			slots: "[8 16 24 32]", counts: "refused: 1",
+		},
 		{name: "readings after volumes", batches: []string{"samples {bits: 1}", readings}, slots: "[1]", counts: "refused: 1", bad: "samples.readings"},
 		{name: "volumes after readings", batches: []string{readings, "samples {bits: 1}"}, slots: "[8 16 24]", counts: "refused: 1", bad: "samples.bits"},
 	} {

@@ -38,7 +38,7 @@ type writer struct {
 	// head and counters are of the link's last segment, as far as this node knows.
 	// The head's message is nil if they must be read.
 	head     store.Head
-	counters []byte // see encodeCounters
+	counters encodedCounters
 	// confirmedFor is the writerID of the session that the link was last known to exist for.
 	confirmedFor uint64
 	// compared is where the last comparison ended. A file that is sent again goes
@@ -149,11 +149,7 @@ func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name str
 		w.head, w.counters = head, encodeCounters(&last)
 	}
 
-	var last storagepb.Segment
-	if err := proto.Unmarshal(w.counters, &last); err != nil {
-		return nil, err
-	}
-	next := newBuilder(state.Def, w.head.Message, last.GetCounters())
+	next := newBuilder(state.Def, w.head.Message, w.counters)
 	readBack := func(first, count uint64) (*store.Window, error) { return w.readBack(ctx, s, id, first, count) }
 	var answers []Answer
 	for i, b := range group {
@@ -171,7 +167,8 @@ func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name str
 		}
 		answers = append(answers, answer)
 	}
-	counters := encodeCounters(next.segment)
+	segment := next.finish()
+	counters := encodeCounters(segment)
 	if bytes.Equal(counters, w.counters) && proto.Equal(next.head, w.head.Message) {
 		// They were all repeats, so there is no write to show that the link is still there.
 		if state, err := stateOf(ctx, s, id, name, !confirm); err != nil || state.Def == nil {
@@ -180,7 +177,7 @@ func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name str
 		return answers, nil
 	}
 
-	head, err := s.AppendSegment(ctx, id, w.head.Sequence, next.head, next.segment)
+	head, err := s.AppendSegment(ctx, id, w.head.Sequence, next.head, segment)
 	if err != nil {
 		return nil, err
 	}
@@ -189,13 +186,6 @@ func (w *writer) appendSegment(ctx context.Context, s *store.Store, id, name str
 	}
 	w.head, w.counters = head, counters
 	return answers, nil
-}
-
-// encodeCounters returns a segment with only s's counters, encoded. Between batches they are
-// kept so, in a quarter of the memory, and as one object for the collector rather than dozens.
-func encodeCounters(s *storagepb.Segment) []byte {
-	encoded, _ := proto.Marshal(&storagepb.Segment{Counters: s.GetCounters()}) // it fails only on text, and they have none
-	return encoded
 }
 
 // stateOf returns a link's state, having first read its definition if told to confirm it. It

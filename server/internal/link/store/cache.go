@@ -58,11 +58,10 @@ func (c *cache) fits(bytes int) bool {
 	return true
 }
 
-// addSegment keeps a link's latest segment, given as it is stored. It follows the one with the
-// sequence after.
-func (c *cache) addSegment(id string, sequence, after uint64, stored *storagepb.Segment) {
-	body, err := proto.Marshal(&storagepb.Segment{FirstSlot: stored.GetFirstSlot(), Stretches: stored.GetStretches(), Settings: stored.GetSettings()})
-	if err == nil && c.fits(len(body)) {
+// addSegment keeps a link's latest segment, given its record's body. It follows the one with
+// the sequence after.
+func (c *cache) addSegment(id string, sequence, after uint64, body []byte) {
+	if c.fits(len(body)) {
 		c.with(id, func(l *linkCache) { l.segments.add(sequence, after, body) })
 	}
 }

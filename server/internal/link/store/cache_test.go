@@ -30,8 +30,8 @@ func TestPruneFreesWhatIsNotNeeded(t *testing.T) {
 		{"deleted", State{}, false, [3]bool{}},
 	} {
 		c := newCache(newView())
-		c.addSegment("a", 1, 0, &storagepb.Segment{})
-		c.addSegment("a", 2, 1, &storagepb.Segment{})
+		c.addSegment("a", 1, 0, nil)
+		c.addSegment("a", 2, 1, nil)
 		c.setCheckpoint("a", &storagepb.Checkpoint{}, 6)
 		c.setCheckpoint("a", &storagepb.Checkpoint{}, 7)
 		c.prune("a", test.state, test.crowded)
@@ -48,7 +48,7 @@ func TestPruneFreesWhatIsNotNeeded(t *testing.T) {
 func TestAFullCacheTakesNothing(t *testing.T) {
 	c := newCache(newView())
 	c.bytes.Store(maxCacheBytes)
-	c.addSegment("a", 1, 0, &storagepb.Segment{FirstSlot: 1})
+	c.addSegment("a", 1, 0, []byte{0x08, 1}) // first_slot: 1
 	if _, ok := c.segmentFrom("a", 1); ok || c.bytes.Load() != maxCacheBytes || !c.crowded.Load() {
 		t.Errorf("cached is %v, with %d bytes in all", ok, c.bytes.Load())
 	}

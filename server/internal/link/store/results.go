@@ -64,15 +64,16 @@ func (s *Store) SearchResult(ctx context.Context, id string, period uint32) (Res
 	}))
 }
 
-// AppendResult stores a link's next result, which may not change afterwards.
+// AppendResult stores a link's next result.
 func (s *Store) AppendResult(ctx context.Context, id string, after uint64, m *storagepb.Result) (Result, error) {
-	sequence, err := s.Journal.Results.Append(ctx, id, after, nil, m)
+	body, err := proto.Marshal(m)
 	if err != nil {
 		return Result{}, err
 	}
-	if s.View.State(id).Latest.Sequence < sequence { // Follow may have been quicker
-		encoded, _ := proto.Marshal(m) // as it just was
-		s.View.setLatest(id, Latest{sequence, m.GetReport().GetPeriod(), encoded})
+	sequence, err := s.Journal.Results.AppendEncoded(ctx, id, after, nil, body)
+	if err != nil {
+		return Result{}, err
 	}
+	s.View.setLatest(id, Latest{sequence, m.GetReport().GetPeriod(), body})
 	return Result{m, sequence}, nil
 }

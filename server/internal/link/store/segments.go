@@ -78,12 +78,15 @@ func (s *Store) OldestSlots(ctx context.Context, id string, head Head) (first, u
 // AppendSegment stores a link's next segment, and returns its head. Neither
 // message may change afterwards.
 func (s *Store) AppendSegment(ctx context.Context, id string, after uint64, head *storagepb.Head, segment *storagepb.Segment) (Head, error) {
-	stored := packed.Segment(segment)
-	sequence, err := s.Journal.Segments.Append(ctx, id, after, head, stored)
+	body, err := proto.Marshal(packed.Segment(segment))
 	if err != nil {
 		return Head{}, err
 	}
-	s.cache.addSegment(id, sequence, after, stored)
+	sequence, err := s.Journal.Segments.AppendEncoded(ctx, id, after, head, body)
+	if err != nil {
+		return Head{}, err
+	}
+	s.cache.addSegment(id, sequence, after, body)
 	s.View.setHead(id, Head{head, sequence})
 	return Head{head, sequence}, nil
 }
