@@ -28,6 +28,8 @@ const (
 	// steady tail is at most about 1 on that scale, so a start far above falls more
 	// slowly, and its large entries would swamp the rest.
 	maxScaledDistance = 16
+	// noGap is a gap between gmin and gmax that shows in no figure that matters.
+	noGap = 1e-100
 	// unscaledTolerance is the absolute error that is then aimed for. It is about
 	// the rounding error of one transform.
 	unscaledTolerance = 1e-13
@@ -108,15 +110,24 @@ func (c *chain) jump(ctx context.Context, slots int, tolerance float64) error {
 	if n == 0 || c.still() {
 		return nil
 	}
-	inverse, err := toeplitz.Invert(ctx, c.kernel, n, c.kernel.DecayRate(n))
+	// Where Chernoff's bound leaves no gap to speak of, the exit times only weigh the residual.
+	// A rough guess at them will do, unless the tolerance is near what rounding allows.
+	var decay toeplitz.Decay
+	invert := toeplitz.Invert
+	if slots != forever {
+		decay = c.kernel.Chernoff(n, slots-1)
+		if tolerance > exactGridTolerance && decay.At(slots-1) < noGap {
+			invert = toeplitz.InvertRoughly
+		}
+	}
+	inverse, err := invert(ctx, c.kernel, n, c.kernel.DecayRate(n))
 	if err != nil {
 		return unlessUnproven(err)
 	}
 	c.exitTimes = inverse.Weight
-	s := &steadyState{inverse: inverse, tolerance: tolerance}
+	s := &steadyState{inverse: inverse, tolerance: tolerance, decay: decay}
 	gap := 0.0
 	if slots != forever {
-		s.decay = c.kernel.Chernoff(n, slots-1)
 		if d := inverse.Decay(); d.At(slots-1) < s.decay.At(slots-1) {
 			s.decay = d
 		}

@@ -12,6 +12,9 @@ import (
 const (
 	// exactGridTolerance is near the limit that rounding sets.
 	exactGridTolerance = 1e-12
+	// givenGridTolerance is for a unit that was given, but does not fit. The brackets are then
+	// no wider than the Coupling method's on that grid.
+	givenGridTolerance = couplingGap / 2
 	// roundedGridTolerance is far inside the width that such a grid adds by itself,
 	// so that more iterations would not show in the brackets.
 	roundedGridTolerance = 1e-7
@@ -71,8 +74,7 @@ type discretization struct {
 }
 
 // discretize puts the problem on a grid. With the Direct method it also tries to jump each
-// chain to its steady state, more precisely if the grid is the final one, and either fits or
-// may have its distributions read.
+// chain to its steady state.
 func (p *problem) discretize(ctx context.Context, unit float64, final bool) (*discretization, error) {
 	g := newGrid(p.queue, unit)
 	if p.queue.RED != nil {
@@ -100,10 +102,7 @@ func (p *problem) discretize(ctx context.Context, unit float64, final bool) (*di
 		if p.options.Method == Coupling {
 			return c, nil
 		}
-		if final && (p.options.Summary == nil || m.fit()) {
-			return c, c.jump(ctx, p.slots, exactGridTolerance)
-		}
-		return c, c.jump(ctx, p.slots, roundedGridTolerance)
+		return c, c.jump(ctx, p.slots, p.tolerance(m, final))
 	})
 	if err != nil {
 		return nil, err
@@ -118,6 +117,18 @@ func (p *problem) discretize(ctx context.Context, unit float64, final bool) (*di
 		ms.conserve(p.queue, p.offered, growth)
 		return ms
 	}}, nil
+}
+
+// tolerance returns the relative error to which a steady state is solved for the moves m. Their
+// grid is final if it was given, or chosen to fit.
+func (p *problem) tolerance(m *moves, final bool) float64 {
+	switch {
+	case !final:
+		return roundedGridTolerance
+	case p.options.Summary != nil && !m.fit():
+		return givenGridTolerance
+	}
+	return exactGridTolerance
 }
 
 func (p *problem) discretizeRED(g *grid) *discretization {

@@ -45,13 +45,8 @@ func readLines(out string) (all []answer, err error) {
 // A relation is what must hold between one of qbound's brackets and a peer's.
 type relation func(ours, theirs bracket) bool
 
-// inside holds on the peer's grid, where qbound must be as exact. It stops solving once its
-// error is small beside the grid's rounding, and widens its bracket by that error. So it may
-// pass the peer's by a thousandth of that one's width, a tuned share.
-func (b bracket) inside(c bracket) bool {
-	margin := (c.Upper - c.Lower) / 1000
-	return c.Lower-margin <= b.Lower && b.Upper <= c.Upper+margin
-}
+// inside holds on the peer's grid, where qbound must be no less exact.
+func (b bracket) inside(c bracket) bool { return c.Lower <= b.Lower && b.Upper <= c.Upper }
 
 // meets holds on any grid, since both brackets have the true value.
 func (b bracket) meets(c bracket) bool { return c.Lower <= b.Upper && b.Lower <= c.Upper }

@@ -9,8 +9,6 @@ func TestAgree(t *testing.T) {
 	}
 	for lines, want := range map[string]struct{ inside, meets bool }{
 		"9 11 0.1 0.3":               {true, true},
-		"9 11 0.1001 0.3":            {true, true},
-		"9 11 0.101 0.3":             {false, true},
 		"10.5 11 0.1 0.3":            {false, true},
 		"9 11 0.1 0.19":              {false, true},
 		"11.5 12 0.1 0.3":            {},

@@ -86,8 +86,21 @@ type Inverse struct {
 
 // Invert returns the Inverse of order n > 0 for k. The rate θ is zero or k.DecayRate(n).
 func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, error) {
-	s := NewSolver(k, n, theta)
-	h, err := s.exitTimes(ctx)
+	return NewSolver(k, n, theta).invert(ctx, strongDrift)
+}
+
+// InvertRoughly is Invert, but quicker under a moderate drift. Gain may then be a few dozen
+// times larger, and Decay as much slower.
+func InvertRoughly(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, error) {
+	return NewSolver(k, n, theta).invert(ctx, moderateDrift)
+}
+
+// A drift is strong or moderate if n times it is past so many times the moves' mean square.
+// Both are tuned.
+const strongDrift, moderateDrift = 8, 0.25
+
+func (s *Solver) invert(ctx context.Context, enoughDrift float64) (*Inverse, error) {
+	h, err := s.exitTimes(ctx, enoughDrift)
 	if err != nil {
 		return nil, err
 	}
@@ -99,19 +112,19 @@ func Invert(ctx context.Context, k Kernel, n int, theta float64) (*Inverse, erro
 }
 
 // exitTimes returns a positive h with (I − M)·h ≥ 1. The least such h is the
-// mean time that the walk x → x − U takes to leave the grid. Under a strong
-// drift that is close to a line, and needs no solve.
-func (s *Solver) exitTimes(ctx context.Context) ([]float64, error) {
+// mean time that the walk x → x − U takes to leave the grid. Under enough
+// drift a line will do, which needs no solve.
+func (s *Solver) exitTimes(ctx context.Context, enoughDrift float64) ([]float64, error) {
 	m := s.matrix
 	space := spares.Get()
 	defer space.Release()
 	h, image := m.kernel.Space.Zeros(m.n), space.Zeros(m.n)
 	switch drift := s.mean * float64(m.n); {
-	case drift > 8*s.square:
+	case drift > enoughDrift*s.square:
 		for x := range h {
 			h[x] = float64(x + m.kernel.last())
 		}
-	case drift < -8*s.square:
+	case drift < -enoughDrift*s.square:
 		for x := range h {
 			h[x] = float64(m.n - 1 - x - m.kernel.First)
 		}
