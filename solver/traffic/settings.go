@@ -10,6 +10,7 @@ package traffic
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"math/big"
 	"slices"
 	"strconv"
@@ -203,6 +204,9 @@ func (s Settings) Queue() queue.Queue {
 // decimal that it prints as, and the product is rounded only once: 100 Mbit/s
 // for 70 ms is exactly 7,000,000 bits.
 func (s Settings) sends(d time.Duration) float64 {
+	if d%time.Second == 0 && s.Capacity == math.Trunc(s.Capacity) && s.Capacity < 1<<53 { // both are exact
+		return s.Capacity * d.Seconds()
+	}
 	rate, ok := new(big.Rat).SetString(strconv.FormatFloat(s.Capacity, 'g', -1, 64))
 	if !ok {
 		return s.Capacity // not finite
