@@ -310,8 +310,8 @@ func TestTheManualsPermissionsAreEnough(t *testing.T) {
 			clitest.Must(t, err)
 			_, err = qboundv1.NewLinkServiceClient(conn).SizeLink(t.Context(), &qboundv1.SizeLinkRequest{Name: "a", Find: qboundv1.Resource_RESOURCE_CAPACITY})
 			clitest.Must(t, errors.Join(err, conn.Close()))
-			// This is more than there is room for, so it takes the reserve and retention.
-			n.run(strings.Repeat("1\n2\n", 300_000), "send - --values bits --link b --slot 1s --capacity 2bit/s --buffer 4bit --period 30000s")
+			// This is more than there is room for, so it takes the reserve and retention. Fractions do not pack.
+			n.run(strings.Repeat("0.5\n2.5\n", 300_000), "send - --values bits --link b --slot 1s --capacity 2bit/s --buffer 4bit --period 30000s")
 			n.reconnect(s)
 			n.report("c")
 			log := n.stop()
