@@ -62,6 +62,12 @@ func (q Queue) summarize(field string, h histogram.Histogram) (*arrivals, error)
 	return a, nil
 }
 
+// padding returns the zeros that a transform adds to a grid with that reach, as a share of its
+// cells. They make room for the longest move.
+func (a *arrivals) padding(service, reach float64) float64 {
+	return min(1, max(a.most-service, service-a.least)/reach)
+}
+
 // sumError bounds the relative error of a mean over the arrivals, of terms that are not negative.
 func (a *arrivals) sumError() float64 { return a.inexact + float64(2*len(a.Values)+8)*roundoff }
 

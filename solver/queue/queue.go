@@ -155,6 +155,12 @@ type Options struct {
 	Progress func(Progress)
 }
 
+// leavesGridsFree reports whether o asks for no whole distribution, and for nothing that only
+// rounded chains can do.
+func (o Options) leavesGridsFree() bool {
+	return (o.Summary != nil || o.VerdictOnly) && o.Method == Direct && o.Unit == 0 && o.Bins == 0
+}
+
 // A Summary says that only a result's figures will be read, and some quantiles of its
 // queue, which are then refined to about 3%. Its distributions still hold, but may be much
 // wider elsewhere.

@@ -100,8 +100,7 @@ func (p *problem) newRefiner(start Distribution) *refiner {
 	if p.options.Method == Direct && steps <= float64(p.slots)/2 {
 		steps = 0 // it couples with half the period to spare, so the jump should succeed
 	}
-	longestMove := max(a.most-q.Service, q.Service-a.least)
-	return p.refinerFrom(cellsPerDrift*q.Buffer/scale, steps, min(1, longestMove/q.Buffer), start)
+	return p.refinerFrom(cellsPerDrift*q.Buffer/scale, steps, a.padding(q.Service, q.Buffer), start)
 }
 
 // couplingSlots estimates the slots until gmin and gmax are within couplingGap.

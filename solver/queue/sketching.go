@@ -60,7 +60,7 @@ const (
 func (p *problem) sketchable(r *refiner) bool {
 	q, a, o := p.queue, p.arrivals[upper], p.options
 	switch {
-	case o.Summary == nil && !o.VerdictOnly || o.Method != Direct || o.Unit > 0 || o.Bins > 0 || q.RED != nil:
+	case !o.leavesGridsFree() || q.RED != nil:
 		return false
 	case r.final && q.Buffer <= cheapCells*r.unit: // the chains are exact, and quick
 		return false
@@ -73,8 +73,7 @@ func (p *problem) sketchable(r *refiner) bool {
 // fittedCells returns at least so many cells for a mesh, within the limit, and as many more
 // as cost nothing.
 func (s *sketch) fittedCells(reach, cells float64) int {
-	q, a := s.queue, s.arrivals[upper]
-	r := refiner{maxCells: s.maxCells, padding: min(1, max(a.most-q.Service, q.Service-a.least)/reach)}
+	r := refiner{maxCells: s.maxCells, padding: s.arrivals[upper].padding(s.queue.Service, reach)}
 	r.grow(cells)
 	return r.cells
 }

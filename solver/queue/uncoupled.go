@@ -28,7 +28,7 @@ const (
 func (p *problem) uncoupled(r *refiner) bool {
 	q, a, o := p.queue, p.arrivals[upper], p.options
 	switch {
-	case o.Summary == nil && !o.VerdictOnly || o.Method != Direct || o.Bins > 0 || r.final || a != p.arrivals[lower]:
+	case !o.leavesGridsFree() || r.final || a != p.arrivals[lower]:
 		return false
 	case p.slots < minConvexSlots || p.slots > goalWork/minFirstCells || a.most <= q.Service:
 		return false
@@ -41,7 +41,7 @@ func (p *problem) uncoupled(r *refiner) bool {
 func (p *problem) convexCells(cells float64, work int) int {
 	q, a := p.queue, p.arrivals[upper]
 	most := min(cmp.Or(p.options.MaxCells, defaults.MaxCells), max(work/p.slots, minFirstCells))
-	r := refiner{maxCells: MaxCells, padding: min(1, max(a.most-q.Service, q.Service-a.least)/q.Buffer)}
+	r := refiner{maxCells: MaxCells, padding: a.padding(q.Service, q.Buffer)}
 	r.grow(min(cells, float64(most)))
 	switch half := r.cells/2 - 2; {
 	case r.cells <= most:
